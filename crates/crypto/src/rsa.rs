@@ -1,0 +1,152 @@
+//! Raw RSA, on keys as cards hold them: a private key there has no public exponent.
+
+use crypto_primes::{Flavor, random_prime};
+use num_bigint::BigUint;
+use rand_core::CryptoRng;
+use rsa::{BoxedUint, PublicKey};
+
+use crate::padding::{leading_zeros, without_leading_zeros};
+use crate::{Error, bit_length};
+
+/// `input` to the power of `exponent`, in as many bytes as `modulus` has.
+pub fn power(input: &[u8], exponent: &[u8], modulus: &[u8]) -> Result<Vec<u8>, Error> {
+    let [input, exponent, modulus] = [input, exponent, modulus].map(without_leading_zeros);
+    if bit_length(modulus) < 2 || modulus[modulus.len() - 1] % 2 == 0 || exponent.is_empty() {
+        return Err(Error::Key);
+    }
+    let input = leading_zeros(input, modulus.len())?;
+    if input[..] >= *modulus {
+        return Err(Error::Input);
+    }
+    let key = PublicKey::new_unchecked(boxed(modulus), boxed(exponent));
+    let result = rsa::hazmat::rsa_encrypt(&key, &boxed(&input)).map_err(|_| Error::Key)?;
+    leading_zeros(without_leading_zeros(&result.to_be_bytes()), modulus.len())
+}
+
+pub(crate) fn boxed(number: &[u8]) -> BoxedUint {
+    BoxedUint::from_be_slice_vartime(number)
+}
+
+/// A private key for the Chinese remainder theorem: p, q, d mod (p-1), d mod (q-1), 1/q mod p.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct CrtKey(pub [Vec<u8>; 5]);
+
+impl CrtKey {
+    /// The product of the primes.
+    pub fn modulus(&self) -> Vec<u8> {
+        (BigUint::from_bytes_be(&self.0[0]) * BigUint::from_bytes_be(&self.0[1])).to_bytes_be()
+    }
+
+    /// The private operation (PKCS#1, 5.1.2).
+    pub fn power(&self, input: &[u8]) -> Result<Vec<u8>, Error> {
+        let [p, q, _, _, inverse] = self.0.each_ref().map(|part| BigUint::from_bytes_be(part));
+        let (input, modulus) = (BigUint::from_bytes_be(input), &p * &q);
+        if modulus == BigUint::ZERO {
+            return Err(Error::Key);
+        }
+        if input >= modulus {
+            return Err(Error::Input);
+        }
+        let half = |prime: &BigUint, index: usize| {
+            let result = power(&(&input % prime).to_bytes_be(), &self.0[index + 2], &self.0[index]);
+            result.map(|bytes| BigUint::from_bytes_be(&bytes))
+        };
+        let (of_p, of_q) = (half(&p, 0)?, half(&q, 1)?);
+        let h = (of_p + &p - &of_q % &p) * inverse % &p;
+        leading_zeros(&(of_q + h * q).to_bytes_be(), modulus.to_bytes_be().len())
+    }
+}
+
+/// A key pair with all its numbers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct KeyPair {
+    pub modulus: Vec<u8>,
+    pub public_exponent: Vec<u8>,
+    pub private_exponent: Vec<u8>,
+    pub crt: CrtKey,
+}
+
+impl KeyPair {
+    /// The shortest modulus that is generated, in bits.
+    pub const LEAST_BITS: usize = 128;
+
+    /// A key of exactly `bits`, with p longer than q by `difference` bits and a random public
+    /// exponent of `exponent_bits`.
+    pub fn generate(
+        rng: &mut impl CryptoRng,
+        bits: usize,
+        difference: usize,
+        exponent_bits: usize,
+    ) -> Result<Self, Error> {
+        if bits < Self::LEAST_BITS || difference > bits / 2 || !(8..=bits).contains(&exponent_bits)
+        {
+            return Err(Error::Input);
+        }
+        let mut prime = |bits: usize| loop {
+            let prime: BoxedUint = random_prime(rng, Flavor::Any, bits as u32);
+            let prime = BigUint::from_bytes_be(&prime.to_be_bytes());
+            // With their two top bits set, the primes' product has all its bits.
+            if prime.bit(bits as u64 - 2) {
+                break prime;
+            }
+        };
+        let q_bits = (bits - difference) / 2;
+        let (p, q) = (prime(bits - q_bits), prime(q_bits));
+        let (modulus, order) = (&p * &q, (&p - 1_u8) * (&q - 1_u8));
+        let (e, d) = loop {
+            let mut bytes = vec![0; exponent_bits.div_ceil(8)];
+            rng.fill_bytes(&mut bytes);
+            let mut e = BigUint::from_bytes_be(&bytes) >> (bytes.len() * 8 - exponent_bits);
+            e.set_bit(0, true);
+            e.set_bit(exponent_bits as u64 - 1, true);
+            if let Some(d) = e.modinv(&order).filter(|_| e < order) {
+                break (e, d);
+            }
+        };
+        let inverse = q.modinv(&p).ok_or(Error::Key)?;
+        let (dp, dq) = (&d % (&p - 1_u8), &d % (&q - 1_u8));
+        Ok(Self {
+            modulus: modulus.to_bytes_be(),
+            public_exponent: e.to_bytes_be(),
+            private_exponent: d.to_bytes_be(),
+            crt: CrtKey([p, q, dp, dq, inverse].map(|number| number.to_bytes_be())),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand_core::SeedableRng;
+
+    use super::*;
+
+    /// The textbook example: p 61, q 53, e 17, d 413; 65 enciphers to 2790.
+    #[test]
+    fn powers() {
+        assert_eq!(power(&[65], &[17], &[0x0C, 0xA1]), Ok(vec![0x0A, 0xE6]));
+        assert_eq!(power(&[0x0A, 0xE6], &[0x01, 0x9D], &[0x0C, 0xA1]), Ok(vec![0, 65]));
+        let crt = CrtKey([61, 53, 53, 49, 38].map(|number| vec![number]));
+        assert_eq!(crt.power(&[0x0A, 0xE6]), Ok(vec![0, 65]));
+    }
+
+    #[test]
+    fn nonsense_is_refused() {
+        assert_eq!(power(&[0x0C, 0xA1], &[17], &[0x0C, 0xA1]), Err(Error::Input));
+        for modulus in [&[][..], &[0], &[1], &[0x0C, 0xA0]] {
+            assert_eq!(power(&[], &[17], modulus), Err(Error::Key));
+        }
+        assert_eq!(CrtKey(Default::default()).power(&[1]), Err(Error::Key));
+    }
+
+    #[test]
+    fn a_generated_key_has_the_shape_asked_for_and_works() {
+        let rng = &mut rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let key = KeyPair::generate(rng, 512, 16, 32).unwrap();
+        let parts = [&key.modulus, &key.crt.0[0], &key.crt.0[1], &key.public_exponent];
+        assert_eq!(parts.map(|part| bit_length(part)), [512, 264, 248, 32]);
+        let secret = power(&[7; 64], &key.public_exponent, &key.modulus).unwrap();
+        assert_eq!(power(&secret, &key.private_exponent, &key.modulus), Ok(vec![7; 64]));
+        assert_eq!(key.crt.power(&secret), Ok(vec![7; 64]));
+    }
+}

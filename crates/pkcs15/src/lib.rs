@@ -1,0 +1,64 @@
+//! A PKCS#15 application, from PINs, keys and certificates.
+//!
+//! A [`Token`] says what the card shall hold. Each OS decides where, with a [`Placement`], stores
+//! the PINs and keys in its own way, and creates the [`File`]s that describe them.
+
+mod der;
+mod directory;
+mod material;
+
+pub use directory::{APPLICATION_ID, File, Placement};
+pub use material::{Certificate, MaterialError, read_key};
+
+use cardrig_crypto::rsa::KeyPair;
+
+/// What a card holds.
+#[derive(Clone, Debug)]
+pub struct Token {
+    /// The token's name.
+    pub label: String,
+    /// The PINs, of which there is at least one.
+    pub pins: Vec<Pin>,
+    /// The private keys.
+    pub keys: Vec<Key>,
+}
+
+/// A PIN.
+#[derive(Clone, Debug)]
+pub struct Pin {
+    /// Its name in a prompt.
+    pub label: String,
+    /// Its characters.
+    pub value: String,
+    /// The wrong tries that block it.
+    pub tries: u8,
+    /// The code that unblocks it.
+    pub puk: Option<String>,
+    /// The wrong tries that block that.
+    pub puk_tries: u8,
+}
+
+/// What a key is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct Usage {
+    pub sign: bool,
+    pub decrypt: bool,
+}
+
+/// A private key.
+#[derive(Clone, Debug)]
+pub struct Key {
+    /// The identifier that it shares with its public key and certificate.
+    pub id: Vec<u8>,
+    /// Its name.
+    pub label: String,
+    /// What it is for.
+    pub usage: Usage,
+    /// The index of the PIN that guards it.
+    pub pin: usize,
+    /// Its numbers.
+    pub pair: KeyPair,
+    /// Its certificate.
+    pub certificate: Option<Certificate>,
+}

@@ -1,0 +1,8 @@
+//! T=1: half-duplex transmission of blocks (clause 11).
+
+mod block;
+mod card;
+mod reader;
+
+pub(crate) use card::CardSide;
+pub(crate) use reader::{ReaderSide, exchange};

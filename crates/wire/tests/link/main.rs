@@ -1,0 +1,7 @@
+//! Both ends of the link together, with a plain application behind the card's.
+
+mod bench;
+mod noise;
+mod start;
+mod t0;
+mod t1;
