@@ -20,6 +20,11 @@ pub(crate) type Page = (usize, Vec<u8>);
 pub struct Journal(pub Extent);
 
 impl Journal {
+    /// The bytes that a log needs to make `pages` pages of `page_size` atomic.
+    pub fn size_for(pages: usize, page_size: usize) -> usize {
+        HEADER + pages * (PAGE_NUMBER + page_size)
+    }
+
     /// Writes `pages` atomically. More pages than the log holds go in several lots, each atomic.
     pub(crate) fn write(self, chip: &mut Chip, pages: &[Page]) -> Result<(), WriteError> {
         let size = chip.eeprom().page_size();

@@ -19,7 +19,7 @@ pub use heap::{Extent, Heap};
 pub use journal::Journal;
 pub use records::{RecordError, RecordLayout, Records};
 pub use serde_spanned::Spanned;
-pub use setup::{Family, Located, SetupError};
+pub use setup::{ByPath, Family, Located, SetupError, by_path};
 pub use store::Store;
 pub use tree::{ATTRIBUTES, Charge, FileId, NoRoom, Node, NodeId, Tree};
 

@@ -1,13 +1,15 @@
 //! Making a card from a profile.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use cardrig_chip::{Chip, EepromSpec};
 use cardrig_pkcs15::Token;
+use cardrig_wire::hex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Os, Spanned};
+use crate::{FileId, Os, Spanned};
 
 /// An OS, as the emulator finds and makes it.
 pub trait Family: Os + Sized + 'static {
@@ -61,4 +63,23 @@ impl<T> Located<T> for Result<T, String> {
     fn at<V>(self, place: &Spanned<V>) -> Result<T, SetupError> {
         self.map_err(|message| SetupError { message, span: Some(place.span()) })
     }
+}
+
+/// A profile's files by their paths, each with the key under which it is written.
+pub type ByPath<'a, T> = BTreeMap<Vec<FileId>, (&'a Spanned<String>, &'a T)>;
+
+/// Reads the keys of a table of files, such as `3F00/5015`. A directory comes before its files.
+pub fn by_path<T>(table: &BTreeMap<Spanned<String>, T>) -> Result<ByPath<'_, T>, SetupError> {
+    let mut files = BTreeMap::new();
+    for (key, file) in table {
+        let bytes = hex::decode(&key.get_ref().replace('/', " ")).ok();
+        let path = bytes.and_then(|bytes| FileId::path(&bytes));
+        let path = path.filter(|path| path.first() == Some(&FileId::MF));
+        let form = "identifiers of four hex digits from the MF on, as in \"3F00/5015\"";
+        let path = path.ok_or_else(|| format!("`{key}` is not a path: expected {form}")).at(key)?;
+        if let Some((other, _)) = files.insert(path, (key, file)) {
+            return Err(format!("`{key}` and `{other}` are the same file")).at(key);
+        }
+    }
+    Ok(files)
 }

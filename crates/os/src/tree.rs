@@ -17,7 +17,7 @@
 
 use std::fmt;
 
-use cardrig_chip::Address;
+use cardrig_chip::{Address, WriteError};
 
 use crate::{Extent, Heap, Store};
 
@@ -103,6 +103,13 @@ impl Node {
         Extent { start: self.start, size: self.body().end().0 - self.start.0 }
     }
 
+    /// Counts the first `bytes` of its body as overhead.
+    pub fn cede(&mut self, bytes: u16) {
+        let bytes = bytes.min(self.charge.body);
+        self.charge.overhead = self.charge.overhead.saturating_add(bytes);
+        self.charge.body -= bytes;
+    }
+
     /// Whether its entry has the right checksum.
     pub fn is_intact(&self) -> bool {
         self.intact
@@ -176,6 +183,11 @@ impl Tree {
         nodes
     }
 
+    /// All nodes.
+    pub fn nodes(self, store: &Store<'_>) -> Vec<Node> {
+        self.select(store, |_| true)
+    }
+
     /// All nodes of a kind.
     pub fn all(self, store: &Store<'_>, kind: u8) -> Vec<Node> {
         self.select(store, |entry| entry[0] == kind)
@@ -236,6 +248,29 @@ impl Tree {
     pub fn save(self, store: &mut Store<'_>, node: &Node) {
         if let Some(slot) = self.slot(node.id) {
             store.write(slot.start, &node.emit());
+        }
+    }
+
+    /// Removes the nodes whose parents are gone. So a tree of any size goes in the moment when its
+    /// root does, provided that this follows at once, and again at every start of the card.
+    pub fn sweep(self, store: &mut Store<'_>) -> Result<(), WriteError> {
+        loop {
+            let is_gone = |parent| self.get(store, parent).is_none();
+            let orphans = self.select(store, |entry| parent_in(entry).is_some_and(is_gone));
+            if orphans.is_empty() {
+                return Ok(());
+            }
+            for orphan in orphans {
+                self.remove(store, &orphan);
+                store.commit()?;
+            }
+        }
+    }
+
+    /// Spoils a node's checksum, for a card that is to have a damaged file.
+    pub fn damage(self, store: &mut Store<'_>, node: &Node) {
+        if let Some(slot) = self.slot(node.id) {
+            store.write(slot.start + CHECKED, &[!node.emit()[CHECKED]]);
         }
     }
 
