@@ -113,6 +113,11 @@ impl Chip {
         self.now = self.now.max(moment);
     }
 
+    /// Sets the time to that of a reset, which ends whatever the chip was busy with.
+    pub fn restart_at(&mut self, moment: Cycles) {
+        self.now = moment;
+    }
+
     /// Sets the clock that the reader supplies. Costs given in microseconds do not follow it.
     pub fn set_frequency(&mut self, frequency: Frequency) {
         self.frequency = frequency;

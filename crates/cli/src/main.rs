@@ -1,2 +1,25 @@
-//! x
-fn main() {}
+//! The `cardrig` program.
+
+mod arguments;
+mod commands;
+mod log;
+mod signals;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use arguments::{Arguments, Command};
+
+/// The status of `run` when the failure is cardrig's and not the command's, as with `env`.
+const OWN_FAILURE: u8 = 125;
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    log::start(arguments.verbose);
+    let failure = if matches!(arguments.command, Command::Run(_)) { OWN_FAILURE } else { 1 };
+    commands::perform(arguments.command).unwrap_or_else(|error| {
+        tracing::error!("{error}");
+        failure.into()
+    })
+}

@@ -1,0 +1,113 @@
+//! Profiles: cards described in TOML.
+
+mod sources;
+mod token;
+
+use std::fmt::Display;
+use std::ops::Range;
+
+use cardrig_chip::ChipSpec;
+use cardrig_pkcs15::Token;
+use cardrig_wire::PpsPolicy;
+use cardrig_wire::hex::Hex;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use toml::Spanned;
+use toml::de::{DeTable, ValueDeserializer};
+
+use crate::{Error, family};
+pub use sources::{Origin, Sources, is_profile};
+use token::TokenSpec;
+
+const KEYS: [&str; 8] =
+    ["description", "os", "extends", "chip", "link", "settings", "contents", "pkcs15"];
+
+/// A profile's `[link]`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct LinkSpec {
+    pub atr: Hex,
+    pub warm_atr: Option<Hex>,
+    #[serde(default)]
+    pub pps: PpsPolicy,
+    /// The multiplier in a request for more time, or 0 for a card that never asks.
+    #[serde(default = "one")]
+    pub wtx: u8,
+}
+
+fn one() -> u8 {
+    1
+}
+
+/// A profile, with all that it extends.
+pub struct Profile<'a> {
+    sources: &'a Sources,
+    table: DeTable<'a>,
+}
+
+impl<'a> Profile<'a> {
+    pub fn new(sources: &'a Sources) -> Result<Self, Error> {
+        let table = sources.merged()?;
+        if let Some(key) = table.keys().find(|key| !KEYS.contains(&&**key.get_ref())) {
+            let cause = format!("unknown key `{key}`, expected one of: {}", KEYS.join(", "));
+            return Err(sources.error(Some(key.span()), cause));
+        }
+        Ok(Self { sources, table })
+    }
+
+    pub fn error(&self, span: Option<Range<usize>>, cause: impl Display) -> Error {
+        self.sources.error(span, cause)
+    }
+
+    pub fn lacks(&self, key: &str) -> Error {
+        self.error(
+            None,
+            format!(
+                "the profile has no `{key}`: give one, or name a card that has one in `extends`"
+            ),
+        )
+    }
+
+    pub fn section<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Error> {
+        let parse = |value: &Spanned<_>| T::deserialize(ValueDeserializer::from(value.clone()));
+        self.table
+            .get(key)
+            .map(parse)
+            .transpose()
+            .map_err(|error| self.error(error.span(), error.message()))
+    }
+
+    fn required<T: DeserializeOwned>(&self, key: &str) -> Result<T, Error> {
+        self.section(key)?.ok_or_else(|| self.lacks(key))
+    }
+
+    pub fn description(&self) -> Result<String, Error> {
+        Ok(self.section("description")?.unwrap_or_default())
+    }
+
+    pub fn os(&self) -> Result<(String, &'static family::Entry), Error> {
+        let name: Spanned<String> = self.required("os")?;
+        let entry =
+            family::find(name.get_ref()).map_err(|cause| self.error(Some(name.span()), cause))?;
+        Ok((name.into_inner(), entry))
+    }
+
+    pub fn chip(&self) -> Result<ChipSpec, Error> {
+        self.required("chip")
+    }
+
+    pub fn link(&self) -> Result<LinkSpec, Error> {
+        self.required("link")
+    }
+
+    pub fn token(&self) -> Result<Option<Token>, Error> {
+        self.section::<Spanned<TokenSpec>>("pkcs15")?
+            .map(|spec| token::read(self.sources, &spec))
+            .transpose()
+    }
+
+    /// The PINs of `[pkcs15]`, as label and value.
+    pub fn pins(&self) -> Result<Vec<(String, String)>, Error> {
+        Ok(self.section::<TokenSpec>("pkcs15")?.map(|spec| spec.pin_values()).unwrap_or_default())
+    }
+}

@@ -1,0 +1,137 @@
+//! A profile's `[pkcs15]`.
+
+use std::collections::BTreeMap;
+
+use cardrig_pkcs15::{Certificate, Key, Pin, Token, Usage, read_key};
+use cardrig_profiles::{CERTIFICATES, Folder, KEYS};
+use cardrig_wire::hex;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::Sources;
+use crate::{Error, text};
+
+/// The value of `certificate` or `puk` that takes an inherited one away.
+const NONE: &str = "none";
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TokenSpec {
+    #[serde(default)]
+    label: String,
+    #[serde(default)]
+    pins: BTreeMap<Spanned<String>, PinSpec>,
+    #[serde(default)]
+    keys: BTreeMap<Spanned<String>, KeySpec>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct PinSpec {
+    label: Option<String>,
+    value: String,
+    tries: Option<u8>,
+    puk: Option<String>,
+    puk_tries: Option<u8>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct KeySpec {
+    label: Option<String>,
+    usage: Spanned<Vec<Use>>,
+    pin: Option<Spanned<String>>,
+    key: Spanned<String>,
+    certificate: Option<Spanned<String>>,
+}
+
+#[derive(Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Use {
+    Sign,
+    Decrypt,
+}
+
+impl TokenSpec {
+    /// The PINs in the order in which they are written, so that a new one does not renumber those
+    /// of the card that it extends.
+    fn pins(&self) -> Vec<(&str, Pin)> {
+        let mut specs: Vec<_> = self.pins.iter().collect();
+        specs.sort_by_key(|(name, _)| (name.get_ref() != "user", name.span().start));
+        let pins = specs.into_iter().map(|(name, spec)| {
+            let pin = Pin {
+                label: spec.label.clone().unwrap_or(name.to_string()),
+                value: spec.value.clone(),
+                tries: spec.tries.unwrap_or(3),
+                puk: spec.puk.clone().filter(|puk| puk != NONE),
+                puk_tries: spec.puk_tries.unwrap_or(10),
+            };
+            (name.get_ref().as_str(), pin)
+        });
+        pins.collect()
+    }
+
+    pub fn pin_values(&self) -> Vec<(String, String)> {
+        let values = self.pins().into_iter().flat_map(|(_, pin)| {
+            let puk = pin.puk.map(|puk| (format!("PUK of {}", pin.label), puk));
+            [(pin.label, pin.value)].into_iter().chain(puk)
+        });
+        values.collect()
+    }
+}
+
+/// A built-in file by its name, or else a file beside the profile that names it.
+fn material<T, E: std::fmt::Display>(
+    sources: &Sources,
+    built_in: &'static Folder,
+    name: &Spanned<String>,
+    parse: impl FnOnce(&[u8]) -> Result<T, E>,
+) -> Result<T, Error> {
+    let bytes = match built_in.get(name.get_ref()) {
+        Some(text) => Ok(text.into()),
+        None => text::read_bytes(&sources.origin_of(name.span()).resolve(name.get_ref())),
+    };
+    let parsed = bytes.and_then(|bytes| parse(&bytes).map_err(|cause| Error::new(name, cause)));
+    parsed.map_err(|cause| sources.error(Some(name.span()), cause))
+}
+
+pub fn read(sources: &Sources, spec: &Spanned<TokenSpec>) -> Result<Token, Error> {
+    let (names, pins): (Vec<_>, Vec<_>) = spec.get_ref().pins().into_iter().unzip();
+    if pins.is_empty() {
+        return Err(
+            sources.error(Some(spec.span()), "a token needs a PIN: add `[pkcs15.pins.user]`")
+        );
+    }
+    let key = |(id, spec): (&Spanned<String>, &KeySpec)| {
+        let bytes = hex::decode(id.get_ref()).ok().filter(|bytes| (1..=255).contains(&bytes.len()));
+        let bytes =
+            bytes.ok_or_else(|| sources.error(Some(id.span()), "a key's id is hex, such as 45"))?;
+        let pin = spec.pin.as_ref().map_or(Ok(0), |name| {
+            let cause = || format!("there is no PIN `{name}`; the token has: {}", names.join(", "));
+            let index = names.iter().position(|known| known == name.get_ref());
+            index.ok_or_else(|| sources.error(Some(name.span()), cause()))
+        })?;
+        let uses = spec.usage.get_ref();
+        if uses.is_empty() {
+            return Err(sources.error(
+                Some(spec.usage.span()),
+                "a key needs a usage: \"sign\", \"decrypt\" or both",
+            ));
+        }
+        let pair = material(sources, &KEYS, &spec.key, read_key)?;
+        let certificate = spec.certificate.as_ref().filter(|name| name.get_ref() != NONE);
+        let certificate = certificate.map(|name| {
+            material(sources, &CERTIFICATES, name, |file| Certificate::read(file, &pair))
+        });
+        Ok(Key {
+            id: bytes,
+            label: spec.label.clone().unwrap_or(format!("Key {id}")),
+            usage: Usage { sign: uses.contains(&Use::Sign), decrypt: uses.contains(&Use::Decrypt) },
+            pin,
+            certificate: certificate.transpose()?,
+            pair,
+        })
+    };
+    let keys = spec.get_ref().keys.iter().map(key).collect::<Result<_, _>>()?;
+    Ok(Token { label: spec.get_ref().label.clone(), pins, keys })
+}

@@ -1,0 +1,45 @@
+//! Text files, as editors save them.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use crate::Error;
+
+/// The most bytes in a profile, a script or a key file.
+const LONGEST_FILE: u64 = 4 << 20;
+
+/// All bytes of a file that may not be huge.
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
+    let file = File::open(path).map_err(|error| Error::new(path.display(), error))?;
+    read_from(file, &path.display().to_string())
+}
+
+/// The same from a stream called `name`.
+pub fn read_from(input: impl Read, name: &str) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    input
+        .take(LONGEST_FILE + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|error| Error::new(name, error))?;
+    if bytes.len() as u64 > LONGEST_FILE {
+        return Err(Error::new(
+            name,
+            format!("it is larger than the limit of {} MiB", LONGEST_FILE >> 20),
+        ));
+    }
+    Ok(bytes)
+}
+
+/// Decodes UTF-8, UTF-16 or else Windows-1252, and ends each line with a line feed alone.
+pub fn decode(bytes: &[u8]) -> String {
+    use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+    // A byte order mark overrides this guess.
+    let guess = match bytes {
+        [0, 1..=0x7F, ..] => UTF_16BE,
+        [1..=0x7F, 0, ..] => UTF_16LE,
+        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    };
+    guess.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
+}

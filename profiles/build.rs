@@ -1,0 +1,7 @@
+//! Cargo does not see what `include_dir` reads, so it must be told.
+
+fn main() {
+    for folder in ["cards", "keys", "parts"] {
+        println!("cargo::rerun-if-changed={folder}");
+    }
+}

@@ -1,0 +1,115 @@
+//! A PC/SC service that libpcsclite talks to in place of pcscd.
+
+mod client;
+mod code;
+mod features;
+mod message;
+mod slot;
+
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+use std::{env, fs};
+
+use cardrig_emulator::Error;
+use tempfile::TempDir;
+use tokio::net::UnixListener;
+
+use crate::Rig;
+pub(crate) use slot::{ReaderState, Slot};
+
+/// The environment variable from which libpcsclite takes the socket's path.
+pub const SOCKET_VARIABLE: &str = "PCSCLITE_CSOCK_NAME";
+
+/// What `sockaddr_un` holds.
+const LONGEST_PATH: usize = 107;
+/// What a private folder and the socket in it add to the path of the temporary folder.
+const PRIVATE_PART: usize = 32;
+
+/// A listening socket, which is removed when this is dropped.
+#[derive(Debug)]
+pub struct Server {
+    listener: UnixListener,
+    path: PathBuf,
+    _folder: Option<TempDir>,
+}
+
+impl Server {
+    /// Listens in a new folder that only this user can enter.
+    pub fn private() -> Result<Self, Error> {
+        let wish = std::path::absolute(env::temp_dir()).ok();
+        let base = wish
+            .filter(|path| path.as_os_str().len() + PRIVATE_PART <= LONGEST_PATH)
+            .unwrap_or("/tmp".into());
+        let folder = tempfile::Builder::new()
+            .prefix("cardrig-")
+            .permissions(fs::Permissions::from_mode(0o700))
+            .tempdir_in(&base);
+        let folder = folder.map_err(|error| {
+            Error::new(
+                base.display(),
+                format!("no folder for the socket can be made here: {}", error.kind()),
+            )
+        })?;
+        let mut server = Self::at(&folder.path().join("pcscd.comm"))?;
+        server._folder = Some(folder);
+        Ok(server)
+    }
+
+    /// Listens at `path`. A socket there that nobody listens on is replaced; anything else stays.
+    pub fn at(path: &Path) -> Result<Self, Error> {
+        let bind = || {
+            let path = std::path::absolute(path)?;
+            if path.as_os_str().len() > LONGEST_PATH {
+                return Err(io::Error::other(format!(
+                    "a socket's whole path may have {LONGEST_PATH} bytes at most"
+                )));
+            }
+            if let Ok(existing) = path.symlink_metadata() {
+                if !existing.file_type().is_socket() {
+                    return Err(io::Error::other("the file exists and is not a socket"));
+                }
+                match std::os::unix::net::UnixStream::connect(&path) {
+                    Err(error) if error.kind() == ErrorKind::ConnectionRefused => {
+                        fs::remove_file(&path)?
+                    }
+                    _ => return Err(io::Error::other("the socket is in use")),
+                }
+            }
+            let server = Self { listener: UnixListener::bind(&path)?, path, _folder: None };
+            fs::set_permissions(&server.path, fs::Permissions::from_mode(0o600))?;
+            Ok(server)
+        };
+        bind().map_err(|error| Error::new(path.display(), error))
+    }
+
+    /// The value for [`SOCKET_VARIABLE`].
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Serves `rig` until the future is dropped.
+    pub async fn serve(&self, rig: &Arc<Rig>) -> ! {
+        let service = Arc::new(client::Service::new(Arc::clone(rig)));
+        let mut clients = tokio::task::JoinSet::new();
+        loop {
+            match self.listener.accept().await {
+                Ok((stream, _)) => drop(clients.spawn(client::serve(Arc::clone(&service), stream))),
+                Err(error) => {
+                    // Out of file descriptors, most likely. The clients that are there go on.
+                    tracing::warn!("a client cannot be accepted: {error}");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                }
+            }
+            while clients.try_join_next().is_some() {}
+        }
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}
