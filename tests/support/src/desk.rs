@@ -15,7 +15,7 @@ use crate::repository;
 /// Where the programs find no PC/SC service, so that a mistake cannot reach the system's.
 const NO_SERVICE: &str = "/nonexistent/pcscd.comm";
 /// Ends a command that hangs. It is far beyond what any should take.
-const PATIENCE: &str = "300";
+const PATIENCE: &str = "100";
 
 /// An empty folder that is also the home, in which the built `cardrig` is on the path and `$REPO`
 /// is the repository.

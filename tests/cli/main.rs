@@ -1,0 +1,7 @@
+//! The `cardrig` program, as its users call it.
+
+mod apdu;
+mod images;
+mod profiles;
+mod run;
+mod traces;

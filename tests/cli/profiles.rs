@@ -1,0 +1,94 @@
+//! Profiles, `list` and `show`.
+
+use cardrig_test_support::Desk;
+
+#[test]
+fn every_built_in_card_starts() {
+    let desk = Desk::default();
+    desk.ok("cardrig list --json > cards");
+    let cards = desk.json_lines("cards");
+    assert!(cards.len() > 20);
+    for card in cards {
+        let name = card["name"].as_str().unwrap();
+        assert_ne!(card["description"], "", "{name}");
+        desk.ok(&format!("cardrig show --json {name} > shown; cardrig apdu {name} 00A4000C023F00"));
+        let atr = desk.json_lines("shown")[0]["atr"].clone();
+        desk.shows(&format!("cardrig atr --json {atr}"), &["\"problems\":[]"]);
+    }
+}
+
+#[test]
+fn show_tells_the_test_pins_and_the_files() {
+    Desk::default().shows(
+        "cardrig show cardos-4.3b",
+        &["3B F2 18 00 02", "123456 (User PIN)", "3F00/5015/4402", "bytes free", "estimate"],
+    );
+}
+
+#[test]
+fn extends_merges_tables_and_finds_files_beside_each_profile() {
+    let desk = Desk::default();
+    desk.write(
+        "a folder/base.toml",
+        "extends = 'cardos-m4.01'\npkcs15.keys.45 = { key = 'own.key', certificate = 'own.crt' }",
+    );
+    desk.write(
+        "card.toml",
+        "\u{FEFF}extends = ['a folder/base.toml']\r\npkcs15.pins.user.value = '7777'\r\n\
+         contents.files.'3f00/5015/0101' = { text = 'hi', access.read = 'always' }\r\n",
+    );
+    desk.ok("cd 'a folder'; openssl req -x509 -newkey rsa:1024 -nodes -keyout own.key -out own.crt -subj /CN=own
+        openssl pkey -in own.key -pubout -out ../own.pub");
+    desk.sign_and_verify("cardrig run card.toml --", "7777", "45", "SHA256", "own.pub");
+    desk.shows("cardrig apdu card.toml 00A4080C0450150101 00B0000000", &["< 68 69 90 00"]);
+}
+
+#[test]
+fn a_bad_profile_is_refused_with_its_file_line_and_cause() {
+    let desk = Desk::default();
+    desk.write("base.toml", "extends = 'cardos-m4.01'\n\n[link]\natr = '3B 0'");
+    desk.write("loop.toml", "extends = './bad.toml'");
+    let cases = [
+        ("extends = 'cardos-m4.01'\n[link\n", "bad.toml:2:", "table"),
+        ("extends = 'cardos-m4.01'\nlinks = 1", "bad.toml:2:1", "unknown key `links`"),
+        ("extends = 'cardos-m4.01'\n[chip]\nrom = 1", "bad.toml:3:1", "unknown field `rom`"),
+        ("extends = 'cardos-m4.01'\nchip.eeprom.page = 0", "bad.toml:2:20", "nonzero"),
+        ("extends = 'cardos-m4.01'\nos = 'javacard'", "bad.toml:2:6", "cardos"),
+        ("extends = 'cardos-m401'", "bad.toml:1:11", "nearest is cardos-m4.01,"),
+        ("extends = 'gone.toml'", "bad.toml:1:11", "No such file"),
+        ("extends = 'loop.toml'", "loop.toml:1:11", "extends itself"),
+        ("extends = 'base.toml'", "base.toml:4:7", "odd number"),
+        ("", "bad.toml", "no `os`"),
+        (
+            "extends = 'cardos-m4.01'\n[contents.files.'3F00/0001/0002']",
+            "bad.toml:2:17",
+            "does not exist",
+        ),
+        ("extends = 'cardos-m4.01'\n[contents.files.'3F00/01']", "bad.toml:2:17", "not a path"),
+        (
+            "extends = 'cardos-m4.01'\n[contents.files.'3F00/0001']\nsize = 60000",
+            "bad.toml:2:17",
+            "no room",
+        ),
+        (
+            "extends = 'cardos-m4.01'\n[contents.files.'3F00/0001']\naccess.reed = 'always'",
+            "bad.toml:3:8",
+            "read, update",
+        ),
+        (
+            "extends = 'cardos-m4.01'\npkcs15.keys.45.key = 'test-sign-2048'",
+            "token-1024",
+            "another key",
+        ),
+        ("extends = ['cardos-m4.01', 'token-2048']", "bad.toml", "1024 at most"),
+        (
+            "extends = 'cardos-m4.01'\npkcs15.keys.45.key = 'base.toml'",
+            "bad.toml:2:22",
+            "not an RSA private key",
+        ),
+    ];
+    for (profile, place, cause) in cases {
+        desk.write("bad.toml", profile);
+        desk.fails("cardrig show bad.toml", &[place, cause]);
+    }
+}

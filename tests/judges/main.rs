@@ -1,0 +1,5 @@
+//! Programs that know nothing of cardrig judge its link.
+
+mod atrs;
+mod exports;
+mod libccid;
