@@ -8,7 +8,7 @@ use cardrig_os::Description;
 use cardrig_profiles::CARDS;
 use cardrig_trace::{Event, FORMAT};
 use cardrig_wire::hex::Hex;
-use cardrig_wire::{Application, CardEnd, CardOptions, Cycles, Frequency, Line, Reset};
+use cardrig_wire::{Application, CardEnd, Cycles, Frequency, Line, Reset};
 use serde::Serialize;
 
 use crate::error::nearest;
@@ -126,12 +126,10 @@ impl Card {
     }
 
     fn new(source: &Path, header: Header, Machine { os, eeprom, .. }: Machine, seed: u64) -> Self {
-        let mut options = CardOptions::default();
-        (options.pps, options.wtx) = (header.link.pps, header.link.wtx);
         let chip = Chip::new(header.chip.clone(), eeprom, seed);
         let silicon =
             Silicon { chip, os, link: header.link.clone(), recorder: None, faults: Vec::new() };
-        let end = CardEnd::new(silicon, options);
+        let end = CardEnd::new(silicon, header.link.options());
         Self {
             name: source.display().to_string(),
             seed,
@@ -197,6 +195,11 @@ impl Card {
     /// Tells the card which clock its reader supplies.
     pub fn set_clock(&mut self, clock: Frequency) {
         self.end.application_mut().chip.set_frequency(clock);
+    }
+
+    /// Has the card's next challenges and other random bytes be `bytes`. Keys are not made of them.
+    pub fn script_random(&mut self, bytes: &[u8]) {
+        self.end.application_mut().chip.script_random(bytes);
     }
 
     /// Makes a fault wait for its moment.

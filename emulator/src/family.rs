@@ -7,7 +7,8 @@ use serde_json::Value;
 use crate::Error;
 use crate::profile::Profile;
 
-const FAMILIES: &[Entry] = &[Entry::of::<cardrig_cardos::CardOs>()];
+const FAMILIES: &[Entry] =
+    &[Entry::of::<cardrig_cardos::CardOs>(), Entry::of::<cardrig_starcos_s::StarcosS>()];
 
 /// An OS, and the EEPROM on which it runs.
 pub struct Machine {

@@ -137,8 +137,19 @@ fn a_power_cut_in_a_write_leaves_the_old_state_or_the_new() {
 /// These files are never made again: they stand for what users have saved.
 #[test]
 fn saved_images_still_open() {
-    let desk = Desk::default();
-    desk.write("my.card", std::fs::read(repository("tests/fixtures/cardos.card")).unwrap());
-    desk.shows("cardrig show my.card", &["2 of 3 tries", "the worst has 2 of"]);
-    desk.use_ready_card("cardrig run my.card --");
+    let (desk, run) = (Desk::default(), "cardrig run my.card --");
+    for os in ["cardos", "starcos-s"] {
+        desk.write(
+            "my.card",
+            std::fs::read(repository(&format!("tests/fixtures/{os}.card"))).unwrap(),
+        );
+        desk.shows("cardrig show my.card", &["2 of 3 tries", "the worst has 2 of"]);
+        desk.sign_and_verify(
+            run,
+            "123456",
+            "45",
+            "SHA1",
+            &desk.public_key_of_certificate(run, "45"),
+        );
+    }
 }

@@ -21,6 +21,7 @@ enum Piece {
 #[derive(Debug)]
 enum Step {
     Reset,
+    Random(Vec<u8>),
     Send { command: Vec<u8>, expected: Option<(usize, Vec<Piece>)> },
 }
 
@@ -75,7 +76,7 @@ fn pieces(line: &str) -> Result<Vec<Piece>, String> {
     Ok(pieces)
 }
 
-fn command(line: &str) -> Result<Vec<u8>, String> {
+fn bytes(line: &str) -> Result<Vec<u8>, String> {
     let byte = |piece| {
         if let Piece::Byte(byte) = piece {
             Ok(byte)
@@ -83,7 +84,11 @@ fn command(line: &str) -> Result<Vec<u8>, String> {
             Err("only a response can have `??` or `..`")
         }
     };
-    let bytes: Vec<_> = pieces(line)?.into_iter().map(byte).collect::<Result<_, _>>()?;
+    Ok(pieces(line)?.into_iter().map(byte).collect::<Result<_, _>>()?)
+}
+
+fn command(line: &str) -> Result<Vec<u8>, String> {
+    let bytes = bytes(line)?;
     if bytes.len() < 4 {
         return Err(format!("a command has at least 4 bytes, and this has {}", bytes.len()));
     }
@@ -139,6 +144,8 @@ impl Dialogue {
             *expected = Some((number, pattern(response)?));
         } else if line.eq_ignore_ascii_case("reset") {
             self.steps.push((number, Step::Reset));
+        } else if let Some(random) = line.strip_prefix("random ") {
+            self.steps.push((number, Step::Random(bytes(random)?)));
         } else if !line.is_empty() {
             let command = command(line.strip_prefix('>').unwrap_or(line))?;
             self.steps.push((number, Step::Send { command, expected: None }));
@@ -161,9 +168,16 @@ impl Dialogue {
         for (line, step) in &self.steps {
             let (began, before) = (Instant::now(), reader.now());
             let failed = |error| self.error(*line, error);
-            let Step::Send { command, expected } = step else {
-                reader.connect().map_err(failed)?;
-                continue;
+            let (command, expected) = match step {
+                Step::Send { command, expected } => (command, expected),
+                Step::Reset => {
+                    reader.connect().map_err(failed)?;
+                    continue;
+                }
+                Step::Random(bytes) => {
+                    reader.card_mut().into_iter().for_each(|card| card.script_random(bytes));
+                    continue;
+                }
             };
             let response = reader.transmit(command).map_err(failed)?;
             std::thread::sleep(reader.take_delay().saturating_sub(began.elapsed()));

@@ -92,6 +92,11 @@ impl Reader {
         self.card.as_ref()
     }
 
+    /// The card in it.
+    pub fn card_mut(&mut self) -> Option<&mut Card> {
+        self.card.as_mut()
+    }
+
     /// The time on the card's clock.
     pub fn now(&self) -> Cycles {
         self.end.now()

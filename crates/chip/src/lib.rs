@@ -6,6 +6,7 @@ mod eeprom;
 mod ram;
 mod spec;
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use cardrig_wire::{Cycles, Frequency};
@@ -37,6 +38,8 @@ pub struct Chip {
     frequency: Frequency,
     /// What the OS draws from.
     random: ChaCha8Rng,
+    /// What [`Chip::random_bytes`] gives first.
+    scripted: VecDeque<u8>,
     /// What decides physics: torn pages and the luck of a prime search. It is apart from `random`
     /// so that a fault does not change the card's next challenge.
     chance: ChaCha8Rng,
@@ -61,6 +64,7 @@ impl Chip {
             now: Cycles(0),
             frequency: Frequency::DEFAULT,
             random,
+            scripted: VecDeque::new(),
             chance,
             writes_to_cut: None,
             page_writes: 0,
@@ -100,7 +104,14 @@ impl Chip {
         self.spend(Work::Random { bytes: count });
         let mut bytes = vec![0; count];
         self.random.fill_bytes(&mut bytes);
+        let scripted = self.scripted.drain(..count.min(self.scripted.len()));
+        bytes.iter_mut().zip(scripted).for_each(|(byte, given)| *byte = given);
         bytes
+    }
+
+    /// Has the next of [`Chip::random_bytes`] be `bytes`, after those that were scripted before.
+    pub fn script_random(&mut self, bytes: &[u8]) {
+        self.scripted.extend(bytes);
     }
 
     /// The time on the card's clock.

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use cardrig_emulator::{Card, Error, Fault};
 use cardrig_vreader::{Options, Tracer};
+use cardrig_wire::hex::Hex;
 use cardrig_wire::{Frequency, Protocol};
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
 
@@ -173,6 +174,9 @@ enum ProtocolName {
 pub struct RigOptions {
     #[command(flatten)]
     seed: Seed,
+    /// What the card's first challenges and other random bytes shall be
+    #[arg(long, value_name = "HEX", value_parser = |text: &str| Hex::try_from(text.to_owned()))]
+    random: Option<Hex>,
     /// The only protocol to start [default: T=1 if the card has it]
     #[arg(long, ignore_case = true)]
     protocol: Option<ProtocolName>,
@@ -213,6 +217,7 @@ impl RigOptions {
         let open = |(name, index)| {
             let mut card = Card::open(name, seed.wrapping_add(index))?;
             self.fault.iter().for_each(|&fault| card.add_fault(fault));
+            card.script_random(self.random.as_deref().unwrap_or_default());
             Ok(card)
         };
         names.iter().zip(0..).map(open).collect()

@@ -5,9 +5,11 @@
 
 pub mod des;
 pub mod dsa;
+mod hash;
 pub mod padding;
 pub mod rsa;
 
+pub use hash::Hash;
 pub use sha1::{Digest, Sha1};
 
 /// Why an operation cannot be done.

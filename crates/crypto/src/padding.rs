@@ -51,6 +51,13 @@ fn pkcs1(kind: u8, data: &[u8], length: usize, fill: impl FnMut() -> u8) -> Resu
     Ok([&[0, kind], &filler[..], &[0], data].concat())
 }
 
+/// The signature block of DIN V 66291, after ISO 9796-2: `60`, zeros, `01`, a random number, the
+/// hash and `BC`.
+pub fn din_signature(random: &[u8], hash: &[u8], length: usize) -> Result<Vec<u8>, Error> {
+    let count = length.checked_sub(random.len() + hash.len() + 3).ok_or(Error::Input)?;
+    Ok([&[0x60], &vec![0; count][..], &[0x01], random, hash, &[0xBC]].concat())
+}
+
 /// Undoes [`pkcs1_encryption`]. Unlike a library, a card says when the padding is wrong.
 pub fn strip_pkcs1_encryption(block: &[u8]) -> Result<&[u8], Error> {
     let rest = block.strip_prefix(&[0, 2]).ok_or(Error::Input)?;

@@ -57,6 +57,32 @@ impl CrtKey {
     }
 }
 
+/// Either half of a key pair.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum RsaKey {
+    Plain { modulus: Vec<u8>, exponent: Vec<u8> },
+    Crt(CrtKey),
+}
+
+impl RsaKey {
+    /// The modulus, without leading zeros.
+    pub fn modulus(&self) -> Vec<u8> {
+        match self {
+            Self::Plain { modulus, .. } => without_leading_zeros(modulus).to_vec(),
+            Self::Crt(key) => key.modulus(),
+        }
+    }
+
+    /// The key's operation.
+    pub fn power(&self, input: &[u8]) -> Result<Vec<u8>, Error> {
+        match self {
+            Self::Plain { modulus, exponent } => power(input, exponent, modulus),
+            Self::Crt(key) => key.power(input),
+        }
+    }
+}
+
 /// A key pair with all its numbers.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
@@ -83,36 +109,63 @@ impl KeyPair {
         {
             return Err(Error::Input);
         }
-        let mut prime = |bits: usize| loop {
-            let prime: BoxedUint = random_prime(rng, Flavor::Any, bits as u32);
-            let prime = BigUint::from_bytes_be(&prime.to_be_bytes());
-            // With their two top bits set, the primes' product has all its bits.
-            if prime.bit(bits as u64 - 2) {
-                break prime;
-            }
-        };
-        let q_bits = (bits - difference) / 2;
-        let (p, q) = (prime(bits - q_bits), prime(q_bits));
-        let (modulus, order) = (&p * &q, (&p - 1_u8) * (&q - 1_u8));
-        let (e, d) = loop {
+        let (p, q) = primes(rng, bits, difference);
+        let order = (&p - 1_u8) * (&q - 1_u8);
+        loop {
             let mut bytes = vec![0; exponent_bits.div_ceil(8)];
             rng.fill_bytes(&mut bytes);
             let mut e = BigUint::from_bytes_be(&bytes) >> (bytes.len() * 8 - exponent_bits);
             e.set_bit(0, true);
             e.set_bit(exponent_bits as u64 - 1, true);
-            if let Some(d) = e.modinv(&order).filter(|_| e < order) {
-                break (e, d);
+            if let Some(pair) = Self::of(&p, &q, &e).filter(|_| e < order) {
+                return Ok(pair);
             }
+        }
+    }
+
+    /// A key of exactly `bits`, with primes of one length and the public `exponent`.
+    pub fn with_exponent(
+        rng: &mut impl CryptoRng,
+        bits: usize,
+        exponent: &[u8],
+    ) -> Result<Self, Error> {
+        const ATTEMPTS: usize = 200;
+        let e = BigUint::from_bytes_be(exponent);
+        if bits < Self::LEAST_BITS || !e.bit(0) || !(2..bits as u64).contains(&e.bits()) {
+            return Err(Error::Input);
+        }
+        let attempt = |_| {
+            let (p, q) = primes(rng, bits, 0);
+            Self::of(&p, &q, &e)
         };
-        let inverse = q.modinv(&p).ok_or(Error::Key)?;
-        let (dp, dq) = (&d % (&p - 1_u8), &d % (&q - 1_u8));
-        Ok(Self {
-            modulus: modulus.to_bytes_be(),
+        (0..ATTEMPTS).find_map(attempt).ok_or(Error::Input)
+    }
+
+    fn of(p: &BigUint, q: &BigUint, e: &BigUint) -> Option<Self> {
+        let (p_order, q_order) = (p - 1_u8, q - 1_u8);
+        let d = e.modinv(&(&p_order * &q_order))?;
+        let parts = [p.clone(), q.clone(), &d % p_order, &d % q_order, q.modinv(p)?];
+        Some(Self {
+            modulus: (p * q).to_bytes_be(),
             public_exponent: e.to_bytes_be(),
             private_exponent: d.to_bytes_be(),
-            crt: CrtKey([p, q, dp, dq, inverse].map(|number| number.to_bytes_be())),
+            crt: CrtKey(parts.map(|number| number.to_bytes_be())),
         })
     }
+}
+
+/// Two primes whose product has exactly `bits`, the first longer by `difference` bits.
+fn primes(rng: &mut impl CryptoRng, bits: usize, difference: usize) -> (BigUint, BigUint) {
+    let mut prime = |bits: usize| loop {
+        let prime: BoxedUint = random_prime(rng, Flavor::Any, bits as u32);
+        let prime = BigUint::from_bytes_be(&prime.to_be_bytes());
+        // With their two top bits set, the primes' product has all its bits.
+        if prime.bit(bits as u64 - 2) {
+            break prime;
+        }
+    };
+    let q_bits = (bits - difference) / 2;
+    (prime(bits - q_bits), prime(q_bits))
 }
 
 #[cfg(test)]

@@ -4,8 +4,11 @@
 //! lasts in a [`Store`], which makes a command's writes atomic, and there in a [`Tree`] of files
 //! and objects. [`Records`] gives a file's body its structure.
 
+mod command;
+mod engine;
 mod heap;
 mod journal;
+mod layout;
 mod records;
 mod setup;
 mod store;
@@ -15,11 +18,14 @@ use cardrig_chip::Chip;
 use cardrig_wire::apdu::{Header, Response};
 use cardrig_wire::{Protocol, Traffic};
 
+pub use command::{Change, binary_address, ensure, record_address};
+pub use engine::Engine;
 pub use heap::{Extent, Heap};
 pub use journal::Journal;
+pub use layout::Layout;
 pub use records::{RecordError, RecordLayout, Records};
 pub use serde_spanned::Spanned;
-pub use setup::{ByPath, Family, Located, SetupError, by_path};
+pub use setup::*;
 pub use store::Store;
 pub use tree::{ATTRIBUTES, Charge, FileId, NoRoom, Node, NodeId, Tree};
 
@@ -61,6 +67,20 @@ pub struct Description {
     pub largest_free: usize,
     /// The files and objects, each after the directory that holds it.
     pub items: Vec<Item>,
+}
+
+impl Description {
+    /// A card in `phase` whose files may take what `heap` has free, with no items yet.
+    pub fn new(phase: &str, serial: &[u8], heap: &Heap) -> Self {
+        let serial = cardrig_wire::hex::encode(serial);
+        Self {
+            phase: phase.into(),
+            serial,
+            free: heap.free(),
+            largest_free: heap.largest(),
+            items: Vec::new(),
+        }
+    }
 }
 
 /// A file or an object.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use cardrig_chip::{Chip, EepromSpec};
 use cardrig_pkcs15::Token;
-use cardrig_wire::hex;
+use cardrig_wire::hex::{self, Hex};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -82,4 +82,62 @@ pub fn by_path<T>(table: &BTreeMap<Spanned<String>, T>) -> Result<ByPath<'_, T>,
         }
     }
     Ok(files)
+}
+
+/// A table in a profile, whose keys know where they stand.
+pub type Table<T> = BTreeMap<Spanned<String>, T>;
+
+/// The names that a table may have, each with the place of its value in a header.
+pub type Names = [(&'static str, usize)];
+
+/// The name that stands for all that a table does not give.
+pub const REST: &str = "default";
+
+/// The place of `name`. An error offers `also` as a choice.
+pub fn place_of(names: &Names, name: &Spanned<String>, also: &[&str]) -> Result<usize, SetupError> {
+    let found = names.iter().find(|(known, _)| known == name.get_ref()).map(|&(_, place)| place);
+    let choices =
+        || names.iter().map(|(name, _)| *name).chain(also.iter().copied()).collect::<Vec<_>>();
+    found
+        .ok_or_else(|| {
+            format!("unknown action `{name}`, expected one of: {}", choices().join(", "))
+        })
+        .at(name)
+}
+
+/// The values of `table` in their places. The others are its `default`, or else `absent`.
+pub fn by_place<T: Copy, const N: usize>(
+    table: &Table<T>,
+    names: &Names,
+    absent: T,
+) -> Result<[T; N], SetupError> {
+    let mut values = [table.get(REST).copied().unwrap_or(absent); N];
+    for (name, &value) in table.iter().filter(|(name, _)| name.get_ref() != REST) {
+        values[place_of(names, name, &[REST])?] = value;
+    }
+    Ok(values)
+}
+
+/// The byte that a table's key gives in hex.
+pub fn hex_key(key: &Spanned<String>) -> Option<u8> {
+    hex::decode(key.get_ref()).ok()?.try_into().ok().map(|[byte]: [u8; 1]| byte)
+}
+
+/// The bytes that a profile gives as `data` or as `text`.
+pub fn data_or_text<'a>(
+    data: &'a Option<Hex>,
+    text: &'a Option<String>,
+) -> Result<Option<&'a [u8]>, String> {
+    match (data, text) {
+        (Some(_), Some(_)) => Err("give `data` or `text`, not both".into()),
+        _ => Ok(data.as_deref().or(text.as_deref().map(str::as_bytes))),
+    }
+}
+
+/// The first of `problems` that applies, as an error.
+pub fn first_problem(problems: &[(bool, &str)]) -> Result<(), String> {
+    problems
+        .iter()
+        .find(|(applies, _)| *applies)
+        .map_or(Ok(()), |(_, problem)| Err(problem.to_string()))
 }

@@ -24,7 +24,7 @@ enum Turn {
 pub struct Store<'a> {
     /// The chip.
     pub chip: &'a mut Chip,
-    journal: Journal,
+    pub(crate) journal: Journal,
     pending: BTreeMap<usize, (Turn, Vec<u8>)>,
 }
 
@@ -49,6 +49,12 @@ impl<'a> Store<'a> {
                 .copy_from_slice(&page[from - first..to - first]);
         }
         bytes
+    }
+
+    /// The `N` bytes at `start`.
+    pub fn array<const N: usize>(&self, start: Address) -> [u8; N] {
+        let bytes = self.read(Extent { start, size: N });
+        std::array::from_fn(|index| bytes[index])
     }
 
     /// Writes `bytes` at `address`.

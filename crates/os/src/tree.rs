@@ -103,6 +103,16 @@ impl Node {
         Extent { start: self.start, size: self.body().end().0 - self.start.0 }
     }
 
+    /// The `N` bytes of its attributes from `start` on.
+    pub fn attribute<const N: usize>(&self, start: usize) -> [u8; N] {
+        std::array::from_fn(|index| self.attributes[start + index])
+    }
+
+    /// Replaces the first of its attributes.
+    pub fn set_attributes(&mut self, bytes: &[u8]) {
+        self.attributes[..bytes.len()].copy_from_slice(bytes);
+    }
+
     /// Counts the first `bytes` of its body as overhead.
     pub fn cede(&mut self, bytes: u16) {
         let bytes = bytes.min(self.charge.body);
@@ -267,6 +277,12 @@ impl Tree {
         }
     }
 
+    /// What every start of a card begins with: it finishes or undoes what a power cut interrupted.
+    /// If a worn page prevents that, the next write reports it.
+    pub fn recover(self, store: &mut Store<'_>) {
+        let _ = store.journal.recover(store.chip).and_then(|()| self.sweep(store));
+    }
+
     /// Spoils a node's checksum, for a card that is to have a damaged file.
     pub fn damage(self, store: &mut Store<'_>, node: &Node) {
         if let Some(slot) = self.slot(node.id) {
@@ -283,7 +299,7 @@ impl Tree {
     /// Takes a node out, and erases its content unless a damaged entry leaves that in doubt.
     pub fn remove(self, store: &mut Store<'_>, node: &Node) {
         if let Some(slot) = self.slot(node.id) {
-            store.write(slot.start, &[DELETED; ENTRY]);
+            store.write(slot.start, &[DELETED]);
         }
         if node.intact {
             store.scrub(node.extent());

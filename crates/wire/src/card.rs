@@ -115,11 +115,28 @@ pub struct CardOptions {
     pub pps: PpsPolicy,
     /// The multiplier in its S(WTX) requests. With 0 it never asks for time, in either protocol.
     pub wtx: u8,
+    /// The one PPS request that it knows. Any other leaves it mute.
+    pub only_pps: Option<[u8; 4]>,
+    /// What it says in T=0 when P3 asks for more bytes than there are.
+    pub wrong_le: WrongLe,
+}
+
+/// The two ways in which T=0 can tell the right length.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum WrongLe {
+    /// `6Cxx`: send the command again.
+    #[default]
+    #[serde(rename = "6C")]
+    Repeat,
+    /// `61xx`: send GET RESPONSE.
+    #[serde(rename = "61")]
+    Fetch,
 }
 
 impl Default for CardOptions {
     fn default() -> Self {
-        Self { pps: PpsPolicy::Accept, wtx: 1 }
+        Self { pps: PpsPolicy::Accept, wtx: 1, only_pps: None, wrong_le: WrongLe::Repeat }
     }
 }
 
@@ -213,7 +230,8 @@ impl<A: Application> CardEnd<A> {
     }
 
     fn negotiate(&mut self, atr: &Atr, burst: &Burst) {
-        let request = Pps::parse(&burst.bytes).filter(|_| burst.parity_error.is_none());
+        let known = self.options.only_pps.is_none_or(|only| burst.bytes == only);
+        let request = Pps::parse(&burst.bytes).filter(|_| known && burst.parity_error.is_none());
         let response = request.and_then(|request| request.response(atr, self.options.pps));
         if let Some(response) = response {
             self.outbox.heard(burst, self.link.turnaround());

@@ -24,6 +24,7 @@ pub mod tlv;
 
 pub use card::{
     Answer, Application, CardEnd, CardOptions, Direction, Meaning, Observation, Reply, Traffic,
+    WrongLe,
 };
 pub use line::{Burst, Convention, Format, Line, Reset, Sender};
 pub use parameters::{Checksum, Parameters, Protocol};

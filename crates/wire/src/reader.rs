@@ -128,7 +128,9 @@ impl ReaderEnd {
             return Err(LinkError::NotOffered(protocol));
         }
         let faster = atr.rate().cycles(Etu(1)) < Rate::DEFAULT.cycles(Etu(1));
-        let request = Pps { protocol, rate_code: atr.group(1).a.filter(|_| faster) };
+        // Some cards take no PPS but one that repeats their TA1, even if that is the default.
+        let repeats = |&code: &u8| faster || Rate::from_code(code) == Some(Rate::DEFAULT);
+        let request = Pps { protocol, rate_code: atr.group(1).a.filter(repeats) };
         if atr.specific_mode().is_none() && (faster || atr.protocols()[0] != protocol.number()) {
             let response = self.exchange_pps(line, &request.emit()).ok();
             let response = response.and_then(|bytes| Pps::parse(&bytes));

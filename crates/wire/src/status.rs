@@ -9,8 +9,6 @@ pub struct Status(pub u16);
 impl Status {
     /// Normal processing.
     pub const OK: Self = Self(0x9000);
-    /// GET RESPONSE with nothing to get.
-    pub(crate) const NOTHING_PENDING: Self = Self(0x6985);
 
     /// `61xx`: `count` bytes wait for GET RESPONSE.
     pub(crate) fn more_data(count: usize) -> Self {

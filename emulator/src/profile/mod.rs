@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use cardrig_chip::ChipSpec;
 use cardrig_pkcs15::Token;
-use cardrig_wire::PpsPolicy;
-use cardrig_wire::hex::Hex;
+use cardrig_wire::hex::{Hex, HexArray};
+use cardrig_wire::{CardOptions, PpsPolicy, WrongLe};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
@@ -30,9 +30,21 @@ pub struct LinkSpec {
     pub warm_atr: Option<Hex>,
     #[serde(default)]
     pub pps: PpsPolicy,
+    pub only_pps: Option<HexArray<4>>,
+    #[serde(default)]
+    pub wrong_le: WrongLe,
     /// The multiplier in a request for more time, or 0 for a card that never asks.
     #[serde(default = "one")]
     pub wtx: u8,
+}
+
+impl LinkSpec {
+    pub fn options(&self) -> CardOptions {
+        let mut options = CardOptions::default();
+        (options.pps, options.only_pps) = (self.pps, self.only_pps.map(|request| request.0));
+        (options.wtx, options.wrong_le) = (self.wtx, self.wrong_le);
+        options
+    }
 }
 
 fn one() -> u8 {

@@ -6,7 +6,7 @@ use super::{HEADER, NULL, is_status, outgoing_count};
 use crate::apdu::Response;
 use crate::card::{Context, Mute, patience};
 use crate::outbox::{Outbox, Outgoing};
-use crate::{Burst, Cycles, Direction, Meaning, Parameters, Status};
+use crate::{Burst, Cycles, Direction, Meaning, Parameters, Status, WrongLe};
 
 const GET_RESPONSE: u8 = 0xC0;
 
@@ -76,12 +76,10 @@ impl CardSide {
     ) -> Result<(), Mute> {
         let [cla, ins, p1, p2, p3] = std::array::from_fn(|index| command[index]);
         let header = [cla, ins, p1, p2];
+        // Any other GET RESPONSE goes to the application, which has its own refusal for it.
+        let fetches = [ins, p1, p2] == [GET_RESPONSE, 0, 0];
         let (mut held, ready) = match self.held.take() {
-            Some(held) if ins == GET_RESPONSE || held.asked_by == Some(header) => (held, now),
-            None if ins == GET_RESPONSE => {
-                send(card, now, ins, Status::NOTHING_PENDING.into(), false);
-                return Ok(());
-            }
+            Some(held) if fetches || held.asked_by == Some(header) => (held, now),
             _ => {
                 // T=0 drops the Le of case 4, so the card prepares all that there is.
                 if command.len() > HEADER {
@@ -98,7 +96,8 @@ impl CardSide {
         let response = if available == 0 || outgoing && available == wanted {
             held.response
         } else {
-            let response = if !outgoing {
+            let refers = available < wanted && !fetches && card.options.wrong_le == WrongLe::Fetch;
+            let response = if !outgoing || refers {
                 Status::more_data(available).into()
             } else if available < wanted {
                 held.asked_by = Some(header);

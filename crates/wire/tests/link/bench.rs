@@ -34,6 +34,7 @@ impl Application for Echo {
         let response = match Command::parse(bytes) {
             None => Status(0x6700).into(),
             Some(c) if c.header.ins == 0xB0 => Response::ok(Vec::from_iter(0..c.header.p2)),
+            Some(c) if c.header.ins == 0xC0 => Status(0x6985).into(),
             Some(c) if c.header.ins == 0xD6 => Status::OK.into(),
             Some(c) => Response::ok(&c.data[..c.data.len().min(c.expected.limit())]),
         };
