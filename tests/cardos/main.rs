@@ -1,6 +1,16 @@
 //! CardOS against its manual, and against OpenSC.
 
+mod life_cycle;
+mod memory;
+mod messaging;
+mod notation;
 mod opensc;
+mod packages;
+mod personalization;
+mod public_key;
+mod robustness;
+mod symmetric;
+mod terminal;
 
 #[test]
 fn dialogues() {
