@@ -3,6 +3,7 @@
 mod life_cycle;
 mod memory;
 mod messaging;
+mod messaging_limits;
 mod notation;
 mod opensc;
 mod packages;

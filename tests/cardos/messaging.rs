@@ -17,18 +17,18 @@ const KEYS: [(&str, &str); 9] = [
     ("imac3", "7698BADCFE103254 BADCFE1032547698 DCFE1032547698BA"),
     ("imac3", "FE1032547698BADC 13579BDF02468ACE"),
 ];
-const NONE: u8 = 0xFF;
+pub const NONE: u8 = 0xFF;
 const SELECT: &str = "00 A4 02 0C (FE 01)";
-const READ: &str = "0C B0 00 00";
-const UPDATE: &str = "0C D6 00 00";
+pub const READ: &str = "0C B0 00 00";
+pub const UPDATE: &str = "0C D6 00 00";
 
-fn keys(enc: u8, sig: u8) -> Protection {
+pub fn keys(enc: u8, sig: u8) -> Protection {
     let key = |id: u8| KEYS.get(usize::from(id) - 1).map(|(name, data)| Key::new(name, data));
     Protection { enc: key(enc), sig: key(sig), random: Vec::new() }
 }
 
 /// A card with the keys, a PIN, and three EFs, of which the binary one is current.
-fn prepared(version: &str) -> Terminal {
+pub fn prepared(version: &str) -> Terminal {
     let mut profile = String::from(
         "[contents.files.'3F00/FE01']
         text = '0123456789ABCDEF'
@@ -66,7 +66,7 @@ fn definitions(length: usize, pairs: &[(usize, u8, u8)]) -> String {
     format!("8B({})", spaced(&all))
 }
 
-fn protect_file(card: &mut Terminal, pairs: &[(usize, u8, u8)]) {
+pub fn protect_file(card: &mut Terminal, pairs: &[(usize, u8, u8)]) {
     card.run(&format!("00 DA 01 6F ({})", definitions(24, pairs)));
 }
 
@@ -239,28 +239,6 @@ fn a_response_covers_the_terminals_random_number_once() {
     }
 }
 
-/// Table 2.5.2.3-2.
-#[test]
-fn the_net_le_limits_the_data() {
-    let (mut card, inward, outward) = (prepared("m4.01"), keys(NONE, 7), keys(3, 8));
-    protect_file(&mut card, &[(1, 3, 8), (23, NONE, 7)]);
-    for tag in ["96", "97"] {
-        let read = |net: &str, le: &str| {
-            format!("{} {le}", inward.command_of(READ, &[&hex(&format!("{tag}({net})"))]))
-        };
-        assert_eq!(outward.open(READ, &card.run(&read("", "00"))), b"0123456789ABCDEF");
-        assert_eq!(outward.open(READ, &card.run(&read("03", "15"))), b"012");
-        assert_eq!(outward.open(READ, &card.run(&read("03", "40"))), b"012");
-        let errors = [("", ""), ("00", ""), ("03", ""), ("00", "00"), ("03", "00")];
-        for (net, le) in errors.into_iter().chain([("", "40"), ("00", "40"), ("41", "40")]) {
-            card.refuses(&read(net, le), 0x6C00);
-        }
-        // The three bytes become 21 with their padding, tags and MAC.
-        card.refuses(&read("03", "14"), 0x6C00);
-    }
-    assert_eq!(card.run(&inward.command(READ, "")), b"");
-}
-
 #[test]
 fn objects_are_covered_in_the_order_in_which_they_come() {
     let (mut card, sm) = (prepared("m4.01"), keys(NONE, 8));
@@ -297,42 +275,6 @@ fn a_command_cannot_leave_out_a_protection() {
         card.refuses(&weaker.command(UPDATE, "AA"), 0x6882);
     }
     assert_eq!(card.run("00 B0 00 00 01"), b"0");
-}
-
-#[test]
-fn wrong_macs_block_the_key() {
-    for version in REVISIONS {
-        let mut card = prepared(version);
-        protect_file(&mut card, &[(3, NONE, 7)]);
-        let [good, bad] = [7, 8].map(|key| keys(NONE, key).command(UPDATE, "AA"));
-        (0..2).for_each(|_| card.refuses(&bad, 0x6300));
-        card.run(&good);
-        (0..3).for_each(|_| card.refuses(&bad, 0x6300));
-        card.refuses(&good, 0x6983);
-        card.run("00 2C 13 07");
-        card.run(&good);
-    }
-}
-
-#[test]
-fn a_key_must_exist_fit_be_allowed_and_have_a_use_left() {
-    let mut card = prepared("m4.01");
-    let sm = Protection { sig: Some(Key::new("mac", "13*8")), ..Protection::default() };
-    let command = sm.command(UPDATE, "AA");
-    protect_file(&mut card, &[(1, NONE, 0x20), (3, NONE, 0x20)]);
-    card.refuses(&command, 0x6987);
-    card.install("10 20", 0x03, 0x01, "13*8");
-    card.refuses(&command, 0x6988);
-    // The bits 01 serve responses, and 10 commands.
-    card.install("10 20", 0x01, 0x80, "13*8");
-    card.refuses(&command, 0x6988);
-    sm.open(READ, &card.run("0C B0 00 00 00"));
-    card.run("00 DA 01 6E (83(10 20) 85(02 00 80 00 01 FF 00 00) 86(01) 8F(13*8))");
-    card.refuses(&command, 0x6982);
-    card.run("00 20 00 01 (31*4)");
-    card.refuses("0C B0 00 00 00", 0x6988);
-    card.run(&command);
-    card.refuses(&command, 0x6983);
 }
 
 /// 2.2.1, steps 3 and 4.

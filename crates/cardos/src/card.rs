@@ -22,6 +22,8 @@ pub struct Card<'a> {
     pub session: &'a mut Session,
     /// How the response is to be protected.
     pub seal: Option<Seal>,
+    /// The record that becomes the current one if the command succeeds.
+    pub next_record: Option<u8>,
 }
 
 impl<'a> Card<'a> {
@@ -31,7 +33,8 @@ impl<'a> Card<'a> {
         chip: &'a mut Chip,
         session: &'a mut Session,
     ) -> Self {
-        Self { settings, layout, store: Store::new(chip, layout.journal), session, seal: None }
+        let store = Store::new(chip, layout.journal);
+        Self { settings, layout, store, session, seal: None, next_record: None }
     }
 
     /// What happens after a reset.

@@ -126,6 +126,7 @@ fn run(card: &mut Card<'_>, instruction: &Instruction, request: &Request<'_>) ->
     let data = card.protect(data)?;
     ensure(data.len() <= request.expected.limit().min(card.settings.longest_response()), WRONG_LE)?;
     card.commit()?;
+    card.session.channel.record = card.next_record.or(card.session.channel.record);
     let weak = card.store.chip.take_weakness() && status == Status::OK;
     Ok(Response { data, status: if weak { EEPROM_WEAK } else { status } })
 }

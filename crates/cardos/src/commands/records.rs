@@ -59,7 +59,7 @@ fn find(card: &Card<'_>, records: &Records, mode: Mode, p1: u8) -> Result<u8, St
 
 fn point_at(card: &mut Card<'_>, mode: Mode, number: u8) {
     if mode != Mode::Absolute {
-        card.session.channel.record = Some(number);
+        card.next_record = Some(number);
     }
 }
 
@@ -68,7 +68,7 @@ fn add(card: &mut Card<'_>, file: &mut File, record: &[u8]) -> Result<(), Status
     let mut records = file.records()?;
     let number = records.append(&mut card.store, record).map_err(Refusal::status)?;
     card.save_records(file, records);
-    card.session.channel.record = Some(number);
+    card.next_record = Some(number);
     Ok(())
 }
 

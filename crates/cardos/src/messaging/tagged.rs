@@ -150,7 +150,8 @@ impl Card<'_> {
         Ok((object, key))
     }
 
-    /// Takes the protection off a command, as step 3 of 2.2.1.
+    /// Takes the protection off a command, as step 3 of 2.2.1. The keys are used, whatever
+    /// becomes of the command.
     pub fn receive(
         &mut self,
         request: &Request<'_>,
@@ -173,12 +174,14 @@ impl Card<'_> {
             let passed = self.attempt(&mut object, |card| Ok(key.mac(card, &blocks)? == given))?;
             ensure(passed, AUTHENTICATION_FAILED)?;
             self.count_use(&mut object);
+            self.commit()?;
         }
         let data = match (command.cipher, objects.cipher_text) {
             (Some(id), Some(value)) => {
                 let (mut object, key) =
                     self.use_sm_key(start, id, Purpose::Cipher, Flags::PRIVATE_USE)?;
                 self.count_use(&mut object);
+                self.commit()?;
                 deciphered(self, &key, value)?
             }
             (Some(_), None) if objects.plain_text.is_some() => return Err(WRONG_SM_MODE),
@@ -188,11 +191,11 @@ impl Card<'_> {
 
         // Table 2.5.2.3-2.
         let limit = match (request.expected, objects.net_le) {
-            (Expected::All(_), None | Some([])) => response.capacity(room),
-            (_, None) => room,
+            (Expected::All(_), Some([])) | (_, None) => response.capacity(room),
             (Expected::Bytes(le), Some(&[net])) if (1..=le).contains(&net.into()) => net.into(),
             _ => return Err(WRONG_LE),
         };
+        ensure(limit > 0 || room == 0, WRONG_LE)?;
         self.seal = Some(Seal { header: request.header, keys: response, start });
         Ok(Plain { data, limit })
     }
