@@ -76,7 +76,11 @@ pub fn reset_retry_counter(card: &mut Card<'_>, request: &Request<'_>) -> Outcom
             check_length(card, &object, new)?;
             (code, new_pin) = (old, Some(new));
         }
-        card.test_pin(&mut guard, code, true)?;
+        match card.test_pin(&mut guard, code, true) {
+            // With the condition "always", a failed test does not stop the command.
+            Err(status) if status != EEPROM_ERROR && object.access(access::UNBLOCK) == ALWAYS => {}
+            result => result?,
+        }
     }
     let mut object = card.reload(&object)?;
     object.parameters.tries = object.parameters.most_tries;
