@@ -80,7 +80,8 @@ pub(crate) enum Rule {
     JointObjectMessaging,
     /// Nothing authenticates in a deactivated DF (3.7).
     StrictDeactivation,
-    /// Deleting and PUT DATA need channel 0, and no other open (3.23).
+    /// Deleting and PUT DATA need channel 0, and no other open (3.23). PHASE CONTROL needs
+    /// channel 0 (3.27).
     SoleChannel,
     /// The MF has an AC for ERASE FILES (3.11).
     EraseNeedsRight,

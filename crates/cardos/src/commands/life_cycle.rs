@@ -68,6 +68,7 @@ pub fn change_key(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
 
 /// PHASE CONTROL (3.27).
 pub fn phase_control(card: &mut Card<'_>, _: &Request<'_>) -> Outcome {
+    ensure(card.session.number == 0 || !card.follows(Rule::SoleChannel), WRONG_CHANNEL)?;
     if card.phase() == Phase::Operational {
         card.require(card.current_df()?.access(access::LIFE_CYCLE))?;
         card.session.administering = true;
