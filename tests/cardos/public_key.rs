@@ -74,6 +74,13 @@ impl Bench {
         self.openssl("-decrypt -pkeyopt rsa_padding_mode:none", &format!("{padding} {input}"))
     }
 
+    fn dsa_signature(&self, hash: &str) -> String {
+        self.openssl("-sign", hash);
+        let listing = self.desk.ok("openssl asn1parse -inform DER -in out");
+        let halves = listing.lines().skip(1).filter_map(|line| line.rsplit(':').next());
+        halves.map(|half| format!("{half:0>40}")).collect::<Vec<_>>().concat()
+    }
+
     fn sha1(&self, input: &str) -> String {
         self.desk.write("in", hex(input));
         self.desk.ok("openssl dgst -sha1 -r in")[..40].to_owned()
@@ -256,16 +263,18 @@ fn dsa_signs_and_verifies() {
                 bench.write_pair("signature", &signature[..20], &signature[20..]);
                 bench.openssl("-verify -sigfile signature", hash);
             }
-            bench.openssl("-sign", hash);
-            let listing = bench.desk.ok("openssl asn1parse -inform DER -in out");
-            let halves = listing.lines().skip(1).filter_map(|line| line.rsplit(':').next());
-            let signature = halves.map(|half| format!("{half:0>40}")).collect::<Vec<_>>().concat();
+            let signature = bench.dsa_signature(hash);
             bench.install(0x20, PUBLIC, algorithm);
             bench.card.run(&format!("00 2A 00 A8 (9A({input}) 9E({signature}))"));
             bench.card.refuses(&format!("00 2A 00 A8 (9A(01) 9E({signature}))"), 0x6300);
         }
         bench.install(0x20, PRIVATE, 0x89);
         bench.card.refuses("00 2A 9E 9A (01*21) 00", 0x6700);
+
+        bench.install(0x00, PUBLIC, 0x89);
+        let challenge = spaced(&bench.card.run("00 84 00 00 14"));
+        bench.card.run(&format!("00 82 00 01 ({})", bench.dsa_signature(&challenge)));
+        assert_eq!(bench.card.get(0x84), [0x01]);
     }
 }
 
@@ -295,4 +304,15 @@ fn a_generated_key_has_the_sizes_asked_for_and_signs() {
         bench.desk.ok("openssl rsa -RSAPublicKey_in -inform DER -in public -pubout -out public.pem
             printf abc | openssl dgst -sha1 -verify public.pem -signature signature");
     }
+}
+
+/// 2.4.2.2, condition 8a.
+#[test]
+fn m4_00_without_its_package_deciphers_block_type_0() {
+    const RAW: &str = "-encrypt -pkeyopt rsa_padding_mode:none";
+    let mut bench = Bench::rsa("m4.00", "");
+    bench.install(0x20, PRIVATE, 0x0C);
+    let [short, long] = ["00*126 AA BB", "00 00 AA*126"].map(|block| bench.openssl(RAW, block));
+    assert_eq!(bench.answer("00 2A 80 86", &format!("00 {short}")), "AA BB");
+    bench.card.refuses(&format!("00 2A 80 86 (00 {long}) 00"), 0x6A80);
 }

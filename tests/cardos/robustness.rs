@@ -69,7 +69,7 @@ fn every_command_gets_a_status() {
         let names =
             ["", "-blank", "-factory"].map(|state| format!("cardos-{version}{state}").into());
         for (offset, source) in (0..).zip(names.iter().chain([&laid_out])) {
-            for_sessions(16, seed * 4 + offset, |session| {
+            for_sessions(24, seed * 4 + offset, |session| {
                 let mut card = Terminal::new(source);
                 for command in session {
                     let (_, status) = card.send(&command);
@@ -105,7 +105,7 @@ fn inventory(card: &mut Terminal) -> Vec<Vec<u8>> {
 fn nothing_opens_without_its_right() {
     for (seed, version) in (100..).zip(REVISIONS) {
         let untouched = inventory(&mut vault(version));
-        for_sessions(24, seed, |session| {
+        for_sessions(40, seed, |session| {
             let mut card = vault(version);
             // First in the vault alone, where no guarded command may succeed.
             card.run(ENTER);
