@@ -2,11 +2,12 @@
 //!
 //! The manual lists what completion loads, but not where. The places from 8020 on are ours.
 
-use cardrig_chip::Address;
-use cardrig_crypto::des::Block;
+use cardrig_chip::{Address, Eeprom};
+use cardrig_crypto::des::{BLOCK, Block};
 use cardrig_os::Extent;
 
 use crate::card::Card;
+use crate::key::Tries;
 
 pub const SIZE: usize = 0x100;
 /// The address that the chip gives to the first of these bytes.
@@ -25,7 +26,11 @@ pub const PRIVATE_CLASS: usize = 0x39;
 const VERSION: (usize, usize) = (0x3A, 15);
 const ATR: (usize, usize) = (0x4A, 33);
 
-pub const DEFAULT_CLASS: u8 = 0x80;
+const DEFAULT_CLASS: u8 = 0x80;
+/// The key that the manual gives for test cards.
+pub const TEST_KEY: Block = [1, 2, 3, 4, 5, 6, 7, 8];
+/// What the manual gives CHECK KEY. It has no number for the key of CREATE MF.
+pub const TRIES: u8 = 5;
 
 impl Card<'_> {
     pub fn system(&self, offset: usize) -> Address {
@@ -40,7 +45,14 @@ impl Card<'_> {
         self.store.array(self.system(COMPLETED)) == [0]
     }
 
+    /// Ends completion. Left erased, the key for CREATE MF would have no counter.
     pub fn complete(&mut self) {
+        if self.store.array(self.system(MF_KEY)) == [Eeprom::ERASED; BLOCK] {
+            self.store.write(self.system(MF_KEY), &TEST_KEY);
+        }
+        if self.store.array(self.system(MF_KEY_TRIES)) == [Eeprom::ERASED] {
+            self.store.write(self.system(MF_KEY_TRIES), &[Tries::full(TRIES).0]);
+        }
         self.store.write(self.system(COMPLETED), &[0]);
     }
 

@@ -16,9 +16,6 @@ use crate::system::*;
 use files::FileSpec;
 use keys::TriesSpec;
 
-/// The key that the manual gives for test cards.
-const TEST_KEY: HexArray<8> = HexArray([1, 2, 3, 4, 5, 6, 7, 8]);
-
 /// A profile's `[contents]`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -65,6 +62,10 @@ pub fn personalise(
             "a card has no files before `contents.completed`",
         ),
         (
+            contents.private_class.is_some_and(|class| matches!(class.0, [0x00 | 0xFF])),
+            "the private class is 01 to FE",
+        ),
+        (
             token.is_some() && !card.is_spk(),
             "STARCOS S has no public-key commands, so it takes no `[pkcs15]`",
         ),
@@ -73,12 +74,18 @@ pub fn personalise(
     let mut write =
         |offset, bytes: &[u8]| card.store.write(card.layout.system.start + offset, bytes);
     write(SERIAL, contents.serial.as_ref().map_or(&drawn, |serial| &serial.0));
-    write(EEPROM_KEY, &contents.eeprom_key.unwrap_or(TEST_KEY).0);
-    write(EEPROM_KEY_TRIES, &[Tries::full(5).0]);
+    write(EEPROM_KEY, &contents.eeprom_key.map_or(TEST_KEY, |key| key.0));
+    write(EEPROM_KEY_TRIES, &[Tries::full(TRIES).0]);
+    if let Some(key) = contents.mf_key {
+        write(MF_KEY, &key.0);
+    }
+    if let Some(tries) = contents.mf_key_tries {
+        write(MF_KEY_TRIES, &[Tries::full(tries.0).0]);
+    }
+    if let Some(class) = contents.private_class {
+        write(PRIVATE_CLASS, &class.0);
+    }
     if contents.completed {
-        write(MF_KEY, &contents.mf_key.unwrap_or(TEST_KEY).0);
-        write(MF_KEY_TRIES, &[Tries::full(contents.mf_key_tries.map_or(5, |tries| tries.0)).0]);
-        write(PRIVATE_CLASS, &contents.private_class.map_or([DEFAULT_CLASS], |class| class.0));
         card.complete();
     }
 
