@@ -200,7 +200,7 @@ impl Card<'_> {
         structures: &[Structure],
         place: usize,
     ) -> Result<Ef, Refusal> {
-        let level = self.current_level()?;
+        let level = self.level_to_search(short_id.map_or(NoEfSelected, |_| FileNotFound))?;
         if let Some(short_id) = short_id {
             ensure((1..=SHORT_ID).contains(&short_id), WrongP1P2)?;
             self.session.ef =

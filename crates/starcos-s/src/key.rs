@@ -282,7 +282,7 @@ impl Card<'_> {
     /// The key `id`, whatever its conditions say. `missing` is the refusal if a dummy has no
     /// global key behind it.
     pub fn find_key(&self, id: KeyId, missing: Refusal) -> Result<Key, Refusal> {
-        let level = self.current_level()?;
+        let level = self.level_to_search(KeyNotFound)?;
         let record = self.record_in(&level, id)?;
         if id.local || level.is_mf() {
             return Ok(Key { record, level, dummy: None });
@@ -359,12 +359,12 @@ impl Card<'_> {
         })
     }
 
-    /// Moves to a key's consecutive state; with a global key, both machines move.
+    /// Moves to a key's consecutive state; with a global key, both machines move. A PUK has none.
     pub fn advance(&mut self, key: &Key) {
         for (level, record) in
             key.dummy.iter().map(|(df, dummy)| (df, dummy)).chain([(&key.level, &key.record)])
         {
-            if self.is_spk() && record.header.next & STAY != 0 {
+            if record.has(Attributes::PUK) || self.is_spk() && record.header.next & STAY != 0 {
                 continue;
             }
             let machine = if level.is_mf() {

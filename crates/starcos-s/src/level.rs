@@ -86,6 +86,15 @@ impl Card<'_> {
         intact(self.layout.tree.get(&self.store, df).ok_or(System)?).map(Level::of)
     }
 
+    /// The level in which a command looks for a file or key. Without an MF, S has only the word
+    /// for that being `missing`.
+    pub fn level_to_search(&self, missing: Refusal) -> Result<Level, Refusal> {
+        match self.current_level() {
+            Err(MfNotSelected) if !self.is_spk() => Err(missing),
+            level => level,
+        }
+    }
+
     /// The MF, which must be the current level.
     pub fn selected_mf(&self) -> Result<Level, Refusal> {
         ensure(self.session.df.is_none(), MfNotSelected)?;
@@ -134,7 +143,8 @@ impl Card<'_> {
         }
         let body = space
             .checked_next_multiple_of(4)
-            .and_then(|space| space.checked_sub(HEADER_AND_PREHEADER));
+            .and_then(|space| space.checked_sub(HEADER_AND_PREHEADER))
+            .filter(|&body| body >= ISF_PREHEADER);
         let place = (mf.map(|mf| &mf.node), Kind::Level, id.0);
         let node =
             self.allocate(&self.card_heap(), place, HEADER_AND_PREHEADER, body.ok_or(NoMemory)?)?;

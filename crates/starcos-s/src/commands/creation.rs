@@ -70,6 +70,7 @@ fn create_df(card: &mut Card<'_>, mut data: &[u8]) -> Outcome {
     card.require(&mf, mf.access[access::CREATE_DF])?;
     let mut df =
         card.dfs().into_iter().find(|df| df.id() == id && df.name == name).ok_or(FileNotFound)?;
+    ensure(df.node.is_intact(), Memory)?;
     ensure(df.stage == Stage::Registered, FileExists)?;
     card.create_level(&mut df, isf_space, &access)?;
     card.store.commit()?;

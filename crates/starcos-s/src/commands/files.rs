@@ -78,7 +78,8 @@ pub fn lock(card: &mut Card<'_>, command: &Command<'_>) -> Outcome {
         [0x03, 0x00] => false,
         _ => return Err(WrongP1P2),
     };
-    let (id, level) = (FileId(u16::from_be_bytes(exactly(command)?)), card.current_level()?);
+    let id = FileId(u16::from_be_bytes(exactly(command)?));
+    let level = card.level_to_search(FileNotFound)?;
     let mut ef = card.ef_in(&level, id)?;
     ensure(!(locks && ef.is_locked()), FileLocked)?;
     card.require(&level, ef.header.access[if locks { access::LOCK } else { access::UNLOCK }])?;

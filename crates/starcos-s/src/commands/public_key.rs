@@ -175,6 +175,7 @@ pub fn generate(card: &mut Card<'_>, command: &Command<'_>) -> Outcome {
     let mut key = find(card, id, 0)?;
     keys::admit_generation(card, &key)?;
     let (file, entry) = card.public_entry(&key.level, command.header.p2).ok_or(NoPublicKey)?;
+    ensure(!file.is_locked(), FileLocked)?;
     card.require(&key.level, file.header.access[access::WRITE])?;
     let place = rsa::place_of_numbers(entry, bits / 8).ok_or(NoPublicKey)?;
 

@@ -21,10 +21,7 @@ pub fn select(card: &mut Card<'_>, command: &Command<'_>) -> Outcome {
     let (mode, options) = (command.header.p1, command.header.p2);
     ensure(matches!(mode, BY_ID | EF_BY_ID | BY_NAME), WrongP1P2)?;
     ensure(options == 0 || options == SILENT && card.is_spk(), WrongP1P2)?;
-    let level = match card.current_level() {
-        Err(MfNotSelected) if !card.is_spk() => Err(FileNotFound),
-        level => level,
-    }?;
+    let level = card.level_to_search(FileNotFound)?;
 
     if mode == BY_NAME {
         let mut name = command.data.to_vec();
