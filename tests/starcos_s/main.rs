@@ -1,6 +1,12 @@
 //! STARCOS S against its manual, and SPK against OpenSC.
 
+mod authentication;
+mod completion;
+mod link;
 mod opensc;
+mod properties;
+mod signatures;
+mod terminal;
 
 use cardrig_test_support::{Desk, play_dialogues};
 
