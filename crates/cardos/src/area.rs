@@ -28,7 +28,7 @@ const RECORD_COUNT: u8 = 0xC1;
 impl Card<'_> {
     /// Makes `area` what `final_tag` says. With a tag that means nothing, it stays used space.
     pub fn finalize(&mut self, mut area: Node, final_tag: u8) -> Result<(), Status> {
-        let is_descriptor = area.body().start >= self.layout.descriptors.start;
+        let is_descriptor = area.body().start >= self.descriptor_area().start;
         let kind = match final_tag {
             OPEN => Kind::Area,
             _ if is_descriptor => Kind::Descriptor,

@@ -1,10 +1,10 @@
 //! All that a command works on.
 
 use cardrig_chip::{Chip, Work};
-use cardrig_os::{Boot, Store, Tree};
+use cardrig_os::{Boot, Layout, Store, Tree};
 use cardrig_wire::{Protocol, Status};
 
-use crate::memory::{Kind, Layout};
+use crate::memory::Kind;
 use crate::messaging::Seal;
 use crate::session::Session;
 use crate::settings::{Feature, Rule, Settings};
@@ -33,18 +33,13 @@ impl<'a> Card<'a> {
         chip: &'a mut Chip,
         session: &'a mut Session,
     ) -> Self {
-        let store = Store::new(chip, layout.journal);
+        let store = layout.store(chip);
         Self { settings, layout, store, session, seal: None, next_record: None }
     }
 
     /// What happens after a reset.
     pub fn start(&mut self) -> Boot {
-        // If that fails for a worn page, the next write reports it.
-        let _ = self
-            .layout
-            .journal
-            .recover(self.store.chip)
-            .and_then(|()| self.tree().sweep(&mut self.store));
+        self.tree().recover(&mut self.store);
         let phase = self.lasting_phase();
         let Some(mf) = self.mf().filter(|_| phase.has_files() || phase == Phase::Death) else {
             return Boot::default();

@@ -11,10 +11,8 @@ use crate::object::{Object, ObjectId, UNLIMITED};
 
 pub fn describe(card: &Card<'_>) -> Description {
     let heap = card.heap(card.layout.files);
-    let mut description = Description::default();
-    description.phase = format!("{:?}", card.lasting_phase()).to_lowercase();
-    description.serial = hex::encode(&card.serial());
-    (description.free, description.largest_free) = (heap.free(), heap.largest());
+    let phase = format!("{:?}", card.lasting_phase()).to_lowercase();
+    let mut description = Description::new(&phase, &card.serial(), &heap);
 
     let mut waiting: Vec<_> = card.mf().map(|mf| (vec![FileId::MF], mf)).into_iter().collect();
     while let Some((path, file)) = waiting.pop() {

@@ -38,21 +38,21 @@ impl Descriptor {
     }
 
     pub fn sequence(&self, card: &Card<'_>) -> [u8; 2] {
-        card.bytes(self.field(SEQUENCE))
+        card.store.array(self.field(SEQUENCE))
     }
 
     /// Its entry in GET DATA 98.
     pub fn summary(&self, card: &Card<'_>) -> [u8; 4] {
-        let ([number], [high, low]) = (card.bytes(self.field(NUMBER)), self.sequence(card));
+        let ([number], [high, low]) = (card.store.array(self.field(NUMBER)), self.sequence(card));
         [number, high, low, card.key_tries(self.key())]
     }
 
     /// The first placeholder of its list.
     pub fn placeholder(&self, card: &Card<'_>) -> Result<Placeholder, Status> {
-        let offset = u16::from_be_bytes(card.bytes(self.field(NEXT_PLACEHOLDER)));
+        let offset = u16::from_be_bytes(card.store.array(self.field(NEXT_PLACEHOLDER)));
         let address = card.layout.files.part(offset.into(), 4).filter(|_| offset != END);
         let address = address.ok_or(CHECKSUM_ERROR)?.start;
-        let [control, length, high, low] = card.bytes(address);
+        let [control, length, high, low] = card.store.array(address);
         let protection = Protection::from_bits(control).ok_or(CHECKSUM_ERROR)?;
         Ok(Placeholder {
             address,
@@ -78,7 +78,7 @@ impl Card<'_> {
     /// The descriptor with a personalization number.
     pub fn descriptor(&self, number: u8) -> Result<Descriptor, Status> {
         let mut all = self.descriptors().into_iter();
-        all.find(|descriptor| self.bytes(descriptor.field(NUMBER)) == [number])
+        all.find(|descriptor| self.store.array(descriptor.field(NUMBER)) == [number])
             .ok_or(OBJECT_NOT_FOUND)
     }
 }

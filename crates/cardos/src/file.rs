@@ -276,7 +276,7 @@ impl Card<'_> {
     pub fn save_file(&mut self, file: &mut File) {
         file.checksum = self.body_checksum(file);
         let attributes = file.attributes();
-        file.node.attributes[..attributes.len()].copy_from_slice(&attributes);
+        file.node.set_attributes(&attributes);
         self.save(&file.node);
     }
 

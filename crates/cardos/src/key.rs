@@ -2,8 +2,9 @@
 
 use cardrig_chip::Work;
 use cardrig_crypto::des::{self, BLOCK, Block};
-use cardrig_crypto::rsa::{self, CrtKey, KeyPair};
+use cardrig_crypto::rsa::{CrtKey, KeyPair, RsaKey};
 use cardrig_crypto::{Digest, Sha1, bit_length, dsa, padding};
+use cardrig_os::Engine;
 use cardrig_wire::Status;
 
 use crate::algorithm::{Algorithm, Material, Purpose};
@@ -79,51 +80,20 @@ impl SecretKey {
 
     /// The MAC over `blocks`, which are padded already.
     pub fn mac(&self, card: &mut Card<'_>, blocks: &[u8]) -> Result<Block, Status> {
-        card.spend(Work::Des { blocks: self.key.mac_operations(blocks.len()) });
-        self.key.mac(self.iv, blocks).map_err(|_| WRONG_LC)
+        card.store.chip.mac(&self.key, self.iv, blocks).map_err(|_| WRONG_LC)
     }
 
     pub fn encipher(&self, card: &mut Card<'_>, data: &[u8]) -> Result<Vec<u8>, Status> {
         let padded = padding::iso(data);
-        card.spend(Work::Des { blocks: self.key.cipher_operations(padded.len()) });
-        self.key.encipher(self.chaining(), &padded).map_err(Refusal::status)
+        card.store.chip.encipher(&self.key, self.chaining(), &padded).map_err(Refusal::status)
     }
 
     /// `None` if the padding is wrong.
     pub fn decipher(&self, card: &mut Card<'_>, data: &[u8]) -> Result<Option<Vec<u8>>, Status> {
         ensure(!data.is_empty() && data.len().is_multiple_of(BLOCK), WRONG_LC)?;
-        card.spend(Work::Des { blocks: self.key.cipher_operations(data.len()) });
-        let padded = self.key.decipher(self.chaining(), data).map_err(Refusal::status)?;
+        let padded =
+            card.store.chip.decipher(&self.key, self.chaining(), data).map_err(Refusal::status)?;
         Ok(padding::strip_iso(&padded).ok().map(<[u8]>::to_vec))
-    }
-}
-
-/// Either half of an RSA key.
-#[derive(Clone, Debug)]
-pub enum RsaKey {
-    Plain { modulus: Vec<u8>, exponent: Vec<u8> },
-    Crt(CrtKey),
-}
-
-impl RsaKey {
-    fn modulus(&self) -> Vec<u8> {
-        match self {
-            Self::Plain { modulus, .. } => padding::without_leading_zeros(modulus).to_vec(),
-            Self::Crt(key) => key.modulus(),
-        }
-    }
-
-    fn power(&self, card: &mut Card<'_>, block: &[u8]) -> Result<Vec<u8>, Status> {
-        let bits = bit_length(&self.modulus());
-        let (work, result) = match self {
-            Self::Plain { modulus, exponent } => {
-                let work = Work::Power { bits, exponent_bits: bit_length(exponent) };
-                (work, rsa::power(block, exponent, modulus))
-            }
-            Self::Crt(key) => (Work::RsaCrt { bits }, key.power(block)),
-        };
-        card.spend(work);
-        result.map_err(Refusal::status)
     }
 }
 
@@ -181,6 +151,10 @@ impl Card<'_> {
         let known =
             |algorithm: &Algorithm| algorithm.material().feature().is_none_or(|f| self.has(f));
         object.algorithm().filter(known).ok_or(WRONG_OBJECT_FORMAT)
+    }
+
+    fn rsa(&mut self, key: &RsaKey, block: &[u8]) -> Result<Vec<u8>, Status> {
+        self.store.chip.rsa(key, block).map_err(Refusal::status)
     }
 
     /// Adds `data` to a hash, at its cost.
@@ -252,7 +226,7 @@ impl Key {
             Numbers::Secret(key) => key.mac(card, &key.pad(digest)).map(Vec::from),
             Numbers::Rsa(key) => {
                 let block = self.signature_block(card, digest, key.modulus().len())?;
-                key.power(card, &block)
+                card.rsa(key, &block)
             }
             Numbers::Dsa(numbers) => {
                 let domain = dsa_domain(numbers)?;
@@ -276,7 +250,7 @@ impl Key {
                 let modulus = key.modulus();
                 let block = self.signature_block(card, digest, modulus.len())?;
                 let in_range = signature.len() == modulus.len() && *signature < *modulus;
-                Ok(in_range && key.power(card, signature)? == block)
+                Ok(in_range && card.rsa(key, signature)? == block)
             }
             Numbers::Dsa(numbers) => {
                 let domain = dsa_domain(numbers)?;
@@ -295,7 +269,7 @@ impl Key {
             Numbers::Secret(key) => key.encipher(card, data),
             Numbers::Rsa(key) => {
                 let block = self.rsa_block(card, data, key.modulus().len())?;
-                key.power(card, &block)
+                card.rsa(key, &block)
             }
             Numbers::Dsa(_) => Err(WRONG_OBJECT_FORMAT),
         }
@@ -308,7 +282,7 @@ impl Key {
             Numbers::Dsa(_) => return Err(WRONG_OBJECT_FORMAT),
         };
         ensure(data.len() == key.modulus().len(), WRONG_LC)?;
-        let block = key.power(card, data)?;
+        let block = card.rsa(key, data)?;
         if self.algorithm.pads_by_pkcs1() {
             padding::strip_pkcs1_encryption(&block).map(<[u8]>::to_vec).map_err(Refusal::status)
         } else if card.has(Feature::LeadingZeroes) {

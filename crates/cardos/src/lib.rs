@@ -27,13 +27,12 @@ mod system;
 mod template;
 
 use cardrig_chip::{Chip, EepromSpec};
-use cardrig_os::{Boot, Description, Family, Os, SetupError};
+use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError};
 use cardrig_pkcs15::Token;
 use cardrig_wire::Traffic;
 use cardrig_wire::apdu::{Header, Response};
 
 use card::Card;
-use memory::Layout;
 use session::Session;
 
 /// A CardOS card's operating system.
@@ -76,7 +75,7 @@ impl Family for CardOs {
     type Contents = profile::Contents;
 
     fn new(settings: Self::Settings, eeprom: &EepromSpec) -> Self {
-        Self { settings, layout: Layout::of(eeprom), session: Session::default() }
+        Self { settings, layout: memory::layout(eeprom), session: Session::default() }
     }
 
     fn eeprom_size(&self) -> usize {

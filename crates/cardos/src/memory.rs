@@ -1,10 +1,9 @@
 //! Where things lie in the EEPROM, and what they cost.
 //!
-//! The file system comes first, from address 0. Behind it, each on pages of its own, are the
-//! system record, the application descriptors, the journal and the catalogue.
+//! The system area holds the system record, and behind it the application descriptors.
 
-use cardrig_chip::{Address, EepromSpec};
-use cardrig_os::{Charge, Extent, Heap, Journal, Node, NodeId, Tree};
+use cardrig_chip::EepromSpec;
+use cardrig_os::{Charge, Extent, Heap, Layout, Node, NodeId};
 use cardrig_wire::Status;
 
 use crate::card::Card;
@@ -18,36 +17,10 @@ const MOST_DESCRIPTORS: usize = 8;
 const MOST_NODES: u16 = 512;
 /// Enough for the longest atomic write, which is that of a generated 2048-bit key.
 const ATOMIC_BYTES: usize = 2560;
-const ATOMIC_PLACES: usize = 14;
+const DESCRIPTORS: usize = MOST_DESCRIPTORS * DESCRIPTOR;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Layout {
-    pub files: Extent,
-    pub system: Extent,
-    pub descriptors: Extent,
-    pub journal: Journal,
-    pub tree: Tree,
-}
-
-impl Layout {
-    pub fn of(eeprom: &EepromSpec) -> Self {
-        let page = usize::from(eeprom.page.get());
-        let after = |extent: Extent, size| Extent {
-            start: Address(extent.end().0.next_multiple_of(page)),
-            size,
-        };
-        let files = Extent { start: Address(0), size: eeprom.size as usize };
-        let system = after(files, SYSTEM_RECORD);
-        let descriptors = after(system, MOST_DESCRIPTORS * DESCRIPTOR);
-        let pages = ATOMIC_BYTES.div_ceil(page) + ATOMIC_PLACES;
-        let journal = after(descriptors, Journal::size_for(pages, page));
-        let tree = Tree::new(after(journal, 0).start, MOST_NODES);
-        Self { files, system, descriptors, journal: Journal(journal), tree }
-    }
-
-    pub fn size(self) -> usize {
-        self.tree.extent().end().0
-    }
+pub fn layout(eeprom: &EepromSpec) -> Layout {
+    Layout::new(eeprom, SYSTEM_RECORD + DESCRIPTORS, ATOMIC_BYTES, MOST_NODES)
 }
 
 /// What a node of the catalogue is. The numbers are part of an image's format.
@@ -80,6 +53,11 @@ impl Kind {
 }
 
 impl Card<'_> {
+    /// Where the application descriptors lie.
+    pub fn descriptor_area(&self) -> Extent {
+        Extent { start: self.layout.system.start + SYSTEM_RECORD, size: DESCRIPTORS }
+    }
+
     /// The free space of `region`.
     pub fn heap(&self, region: Extent) -> Heap {
         Heap::new(region, self.tree().nodes(&self.store).iter().map(Node::extent))

@@ -156,11 +156,12 @@ pub struct Object {
 
 impl Object {
     pub fn of(node: Node, depth: usize) -> Self {
-        fn part<const N: usize>(node: &Node, start: usize) -> [u8; N] {
-            std::array::from_fn(|index| node.attributes[start + index])
-        }
-        let parameters =
-            Parameters::of(part(&node, 0), node.attributes[8], part(&node, 9), part(&node, 17));
+        let parameters = Parameters::of(
+            node.attribute(0),
+            node.attributes[8],
+            node.attribute(9),
+            node.attribute(17),
+        );
         Self { parameters, length: node.attributes[33], depth, node }
     }
 
@@ -226,7 +227,7 @@ impl Card<'_> {
 
     pub fn save_object(&mut self, object: &mut Object) {
         let attributes = [object.parameters.emit(), vec![object.length]].concat();
-        object.node.attributes[..attributes.len()].copy_from_slice(&attributes);
+        object.node.set_attributes(&attributes);
         self.save(&object.node);
     }
 

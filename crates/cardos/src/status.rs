@@ -1,6 +1,7 @@
 //! The status words (3.38).
 
 use cardrig_chip::{OutOfRam, WriteError};
+pub use cardrig_os::ensure;
 use cardrig_os::{NoRoom, RecordError};
 use cardrig_wire::Status;
 
@@ -44,11 +45,6 @@ pub const OUT_OF_RANGE: Status = Status(0x9850);
 /// Not in the manual: the answer to a wrong PIN with the retry-count package.
 pub fn tries_left(tries: u8) -> Status {
     Status(0x63C0 | u16::from(tries))
-}
-
-/// Goes on if `condition` holds, and refuses with `status` if not.
-pub fn ensure(condition: bool, status: Status) -> Result<(), Status> {
-    if condition { Ok(()) } else { Err(status) }
 }
 
 /// An error of a shared part, for which this OS has a status word.

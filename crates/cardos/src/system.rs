@@ -1,7 +1,6 @@
 //! What a card keeps outside its file system: its phase, its system keys and its serial number.
 
 use cardrig_chip::Address;
-use cardrig_os::Extent;
 use serde::Deserialize;
 
 use crate::card::Card;
@@ -54,14 +53,9 @@ pub enum SystemKey {
 }
 
 impl Card<'_> {
-    pub fn bytes<const N: usize>(&self, start: Address) -> [u8; N] {
-        let bytes = self.store.read(Extent { start, size: N });
-        std::array::from_fn(|index| bytes[index])
-    }
-
     /// The phase that a reset leaves the card in.
     pub fn lasting_phase(&self) -> Phase {
-        let [code] = self.bytes(self.layout.system.start + PHASE);
+        let [code] = self.store.array(self.layout.system.start + PHASE);
         Phase::from_code(code)
     }
 
@@ -77,7 +71,7 @@ impl Card<'_> {
     }
 
     pub fn serial(&self) -> [u8; SERIAL_LENGTH] {
-        self.bytes(self.layout.system.start + SERIAL)
+        self.store.array(self.layout.system.start + SERIAL)
     }
 
     pub fn set_serial(&mut self, serial: &[u8]) {
@@ -93,7 +87,7 @@ impl Card<'_> {
     }
 
     pub fn key_tries(&self, key: SystemKey) -> u8 {
-        self.bytes::<1>(self.key_address(key))[0]
+        self.store.array::<1>(self.key_address(key))[0]
     }
 
     pub fn set_key_tries(&mut self, key: SystemKey, tries: u8) {
@@ -101,11 +95,11 @@ impl Card<'_> {
     }
 
     pub fn key_value(&self, key: SystemKey) -> [u8; KEY_LENGTH] {
-        self.bytes(self.key_address(key) + 1)
+        self.store.array(self.key_address(key) + 1)
     }
 
     pub fn key_version(&self, key: SystemKey) -> u8 {
-        self.bytes::<1>(self.key_address(key) + 1 + KEY_LENGTH)[0]
+        self.store.array::<1>(self.key_address(key) + 1 + KEY_LENGTH)[0]
     }
 
     /// Sets a key. Personalization keys have no version.

@@ -1,5 +1,6 @@
 //! BINARY and CODE files.
 
+use cardrig_os::binary_address;
 use cardrig_wire::Status;
 use cardrig_wire::apdu::{Header, Response};
 
@@ -10,11 +11,11 @@ use crate::messaging::Rules;
 use crate::status::*;
 
 /// The file and the offset that P1 and P2 name (table 3.29-1).
-fn target(card: &mut Card<'_>, Header { p1, p2, .. }: Header) -> Result<(File, usize), Status> {
-    let (short_id, high) = if p1 & 0x80 == 0 { (None, p1) } else { (Some(p1 & 0x1F), 0) };
-    let file = card.addressed_ef(short_id)?;
+fn target(card: &mut Card<'_>, header: Header) -> Result<(File, usize), Status> {
+    let (short_id, offset) = binary_address(header);
+    let file = card.addressed_ef(short_id.map(|id| id & 0x1F))?;
     ensure(matches!(file.header.kind, FileType::Binary | FileType::Code), WRONG_FILE_STRUCTURE)?;
-    Ok((file, u16::from_be_bytes([high, p2]).into()))
+    Ok((file, offset))
 }
 
 /// The steps before any read of `file`. Returns the most bytes that may be read.

@@ -40,7 +40,7 @@ pub fn erase_files(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
     card.set_phase(Phase::Erasing);
     card.commit()?;
     card.session.leave_files();
-    for extent in [card.layout.files, card.layout.descriptors, card.tree().extent()] {
+    for extent in [card.layout.files, card.descriptor_area(), card.tree().extent()] {
         card.store.scrub(extent);
     }
     card.commit()?;

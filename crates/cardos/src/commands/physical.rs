@@ -29,7 +29,7 @@ pub fn initialize_eeprom(card: &mut Card<'_>, request: &Request<'_>) -> Outcome 
     let region = match p1 & !protection.bits() {
         0 => None,
         ALLOCATE => Some(card.layout.files),
-        ALLOCATE_DESCRIPTOR => Some(card.layout.descriptors),
+        ALLOCATE_DESCRIPTOR => Some(card.descriptor_area()),
         _ => return Err(WRONG_P1_P2),
     };
     let data = if request.mode == Mode::Plain {

@@ -1,6 +1,6 @@
 //! Record files.
 
-use cardrig_os::{RecordLayout, Records};
+use cardrig_os::{Change, RecordLayout, Records, record_address};
 use cardrig_wire::Status;
 use cardrig_wire::apdu::{Header, Response};
 
@@ -31,7 +31,7 @@ impl Mode {
 
 /// The file that the high bits of P2 name.
 fn target(card: &mut Card<'_>, p2: u8) -> Result<(File, Records), Status> {
-    let file = card.addressed_ef(Some(p2 >> 3).filter(|&short_id| short_id != 0))?;
+    let file = card.addressed_ef(record_address(p2).0)?;
     let records = file.records()?;
     Ok((file, records))
 }
@@ -117,7 +117,13 @@ pub fn append(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
 
 /// INCREASE (3.18).
 pub fn increase(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
-    calculate(card, request, 1, access::INCREASE, [messaging::INCREASE_IN, messaging::INCREASE_OUT])
+    calculate(
+        card,
+        request,
+        Change::Increase,
+        access::INCREASE,
+        [messaging::INCREASE_IN, messaging::INCREASE_OUT],
+    )
 }
 
 /// DECREASE (3.8).
@@ -125,7 +131,7 @@ pub fn decrease(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
     calculate(
         card,
         request,
-        -1,
+        Change::Decrease,
         access::DECREASE,
         [messaging::DECREASE_IN, messaging::DECREASE_OUT],
     )
@@ -134,7 +140,7 @@ pub fn decrease(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
 fn calculate(
     card: &mut Card<'_>,
     request: &Request<'_>,
-    sign: i16,
+    change: Change,
     right: usize,
     keys: [usize; 2],
 ) -> Outcome {
@@ -146,13 +152,8 @@ fn calculate(
     card.require(file.access(right))?;
     ensure((1..=file.header.record_length.into()).contains(&plain.data.len()), WRONG_LC)?;
 
-    let mut value = records.read(&card.store, 1).map_err(Refusal::status)?;
-    let (mut amount, mut carry) = (plain.data.iter().rev(), 0);
-    for digit in value.iter_mut().rev() {
-        let sum = i16::from(*digit) + sign * i16::from(*amount.next().unwrap_or(&0)) + carry;
-        (*digit, carry) = (sum as u8, sum >> 8);
-    }
-    ensure(carry == 0, OUT_OF_RANGE)?;
+    let old = records.read(&card.store, 1).map_err(Refusal::status)?;
+    let value = change.apply(&old, &plain.data).ok_or(OUT_OF_RANGE)?;
     let response = whole([&value[..], &plain.data].concat(), plain.limit)?;
     add(card, &mut file, &value)?;
     Ok(response)

@@ -1,16 +1,11 @@
 //! AC and SM definitions by name.
 
-use std::collections::BTreeMap;
-
-use cardrig_os::{Located, SetupError, Spanned};
+use cardrig_os::{Names, SetupError, Table, by_place, place_of};
 use cardrig_wire::hex;
 use serde::Deserialize;
 
 use crate::security::ALWAYS;
 use crate::template::NONE;
-
-/// The names of the definitions, each with its place.
-pub type Names = [(&'static str, usize)];
 
 /// `always`, `never`, or a right in hex.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -39,31 +34,11 @@ pub struct Keys {
     sig: Option<hex::HexArray<1>>,
 }
 
-/// The name that stands for all that are not given.
-const REST: &str = "default";
-
-pub type Table<T> = BTreeMap<Spanned<String>, T>;
-
-fn place(names: &Names, name: &Spanned<String>, also: &[&str]) -> Result<usize, SetupError> {
-    let found = names.iter().find(|(known, _)| known == name.get_ref()).map(|&(_, place)| place);
-    let choices =
-        || names.iter().map(|(name, _)| *name).chain(also.iter().copied()).collect::<Vec<_>>();
-    found
-        .ok_or_else(|| {
-            format!("unknown action `{name}`, expected one of: {}", choices().join(", "))
-        })
-        .at(name)
-}
-
 pub fn access<const N: usize>(
     table: &Table<Condition>,
     names: &Names,
 ) -> Result<[u8; N], SetupError> {
-    let mut definitions = [table.get(REST).map_or(NONE, |rest| rest.0); N];
-    for (name, condition) in table.iter().filter(|(name, _)| name.get_ref() != REST) {
-        definitions[place(names, name, &[REST])?] = condition.0;
-    }
-    Ok(definitions)
+    Ok(by_place(table, names, Condition(NONE))?.map(|condition| condition.0))
 }
 
 pub fn messaging<const N: usize>(
@@ -73,7 +48,7 @@ pub fn messaging<const N: usize>(
     let mut definitions = [NONE; N];
     for (name, keys) in table {
         let pair = [keys.enc, keys.sig].map(|key| key.map_or(NONE, |id| id.0[0]));
-        definitions[2 * place(names, name, &[])?..][..2].copy_from_slice(&pair);
+        definitions[2 * place_of(names, name, &[])?..][..2].copy_from_slice(&pair);
     }
     Ok(definitions)
 }

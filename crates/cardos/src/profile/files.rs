@@ -1,10 +1,10 @@
 //! A file in a profile.
 
-use cardrig_os::{FileId, Located, SetupError, Spanned};
+use cardrig_os::{FileId, Located, Names, SetupError, Spanned, Table, data_or_text, first_problem};
 use cardrig_wire::hex::Hex;
 use serde::Deserialize;
 
-use super::definitions::{self, Condition, Keys, Names, Table};
+use super::definitions::{self, Condition, Keys};
 use super::objects::{EnvironmentSpec, ObjectSpec};
 use super::refusal;
 use crate::card::Card;
@@ -115,8 +115,7 @@ impl FileSpec {
         let kind =
             self.kind.unwrap_or(if parent.is_none() { FileType::Df } else { FileType::Binary });
         self.check_keys(kind, parent.is_none()).at(key)?;
-        let content =
-            self.data.as_deref().or(self.text.as_deref().map(str::as_bytes)).unwrap_or_default();
+        let content = data_or_text(&self.data, &self.text).at(key)?.unwrap_or_default();
         let new = NewFile {
             id,
             header: self.header(kind, key)?,
@@ -149,11 +148,10 @@ impl FileSpec {
         let objects =
             [&self.test, &self.auth, &self.sm, &self.pso].iter().any(|table| !table.is_empty());
         let for_df = objects || !self.se.is_empty() || self.name.is_some() || self.dsi.is_some();
-        let problems = [
+        first_problem(&[
             (is_mf && !is_df, "the MF must have the type \"df\""),
             (for_df && !is_df, "only a file with `type = \"df\"` has a name and objects"),
             (self.atr.is_some() && !is_mf, "only the MF has an `atr`"),
-            (self.data.is_some() && self.text.is_some(), "give `data` or `text`, not both"),
             (
                 (self.data.is_some() || self.text.is_some()) && !is_binary,
                 "only a binary or code file has `data` or `text`",
@@ -166,11 +164,7 @@ impl FileSpec {
                 self.record_length.is_some() && !kind.has_fixed_records(),
                 "only fixed records have a `record-length`",
             ),
-        ];
-        problems
-            .iter()
-            .find(|(applies, _)| *applies)
-            .map_or(Ok(()), |(_, problem)| Err(problem.to_string()))
+        ])
     }
 
     fn header(&self, kind: FileType, key: &Spanned<String>) -> Result<Header, SetupError> {

@@ -1,11 +1,11 @@
 //! BS and SE objects in a profile.
 
-use cardrig_os::{Located, SetupError, Spanned};
+use cardrig_os::{Located, Names, SetupError, Spanned, Table, hex_key};
 use cardrig_wire::Status;
-use cardrig_wire::hex::{self, Hex, HexArray};
+use cardrig_wire::hex::{Hex, HexArray};
 use serde::Deserialize;
 
-use super::definitions::{self, Condition, Keys, Names, Table};
+use super::definitions::{self, Condition, Keys};
 use super::refusal;
 use crate::algorithm::{Algorithm, Material};
 use crate::card::Card;
@@ -103,10 +103,6 @@ pub struct ObjectSpec {
     components: Vec<Hex>,
 }
 
-fn identifier(key: &Spanned<String>) -> Option<u8> {
-    hex::decode(key.get_ref()).ok()?.try_into().ok().map(|[id]: [u8; 1]| id)
-}
-
 /// Installs the components of one object, each pointing to the next.
 pub fn install_components(
     card: &mut Card<'_>,
@@ -131,7 +127,7 @@ impl ObjectSpec {
         class: Class,
         key: &Spanned<String>,
     ) -> Result<(), SetupError> {
-        let id = identifier(key).and_then(|number| ObjectId::parse([class as u8, number]));
+        let id = hex_key(key).and_then(|number| ObjectId::parse([class as u8, number]));
         let range = "an object's identifier is two hex digits: 01 to 7F for a test, else 01 to FE";
         let id = id.ok_or(range.to_owned()).at(key)?;
         let tries = self.tries_left.unwrap_or(self.tries);
@@ -211,7 +207,7 @@ impl EnvironmentSpec {
         df: &File,
         key: &Spanned<String>,
     ) -> Result<(), SetupError> {
-        let id = identifier(key).filter(|&id| id != NONE);
+        let id = hex_key(key).filter(|&id| id != NONE);
         let id =
             id.ok_or("an SE's identifier is two hex digits, from 00 to FE".to_owned()).at(key)?;
         let ids = [self.cc, self.ds, self.hash, self.con, self.test, self.ia]
