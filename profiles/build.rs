@@ -1,7 +1,7 @@
 //! Cargo does not see what `include_dir` reads, so it must be told.
 
 fn main() {
-    for folder in ["cards", "keys", "parts"] {
+    for folder in ["cards", "data", "keys", "parts"] {
         println!("cargo::rerun-if-changed={folder}");
     }
 }

@@ -1,14 +1,17 @@
 //! The operating systems, by the names that profiles and images use.
 
 use cardrig_chip::{Chip, ChipSpec, Eeprom};
-use cardrig_os::{Family, Os};
+use cardrig_os::{Family, Os, Supplies};
 use serde_json::Value;
 
 use crate::Error;
 use crate::profile::Profile;
 
-const FAMILIES: &[Entry] =
-    &[Entry::of::<cardrig_cardos::CardOs>(), Entry::of::<cardrig_starcos_s::StarcosS>()];
+const FAMILIES: &[Entry] = &[
+    Entry::of::<cardrig_cardos::CardOs>(),
+    Entry::of::<cardrig_starcos_s::StarcosS>(),
+    Entry::of::<cardrig_starcos3::Starcos3>(),
+];
 
 /// An OS, and the EEPROM on which it runs.
 pub struct Machine {
@@ -49,7 +52,9 @@ fn make<F: Family>(profile: &Profile<'_>, seed: u64) -> Result<Machine, Error> {
     let mut factory = spec.clone();
     factory.eeprom.endurance = u32::MAX;
     let mut chip = Chip::new(factory, Eeprom::erased(&spec.eeprom, os.eeprom_size()), !seed);
-    os.personalise(&mut chip, &contents, token.as_ref())
+    let supplies =
+        Supplies { token: token.as_ref(), read: &|shelf, name| profile.read(shelf, name) };
+    os.personalise(&mut chip, &contents, &supplies)
         .map_err(|error| profile.error(error.span, error.message))?;
     Ok(Machine { os: Box::new(os), eeprom: chip.into_eeprom().unworn(), settings })
 }

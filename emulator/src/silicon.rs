@@ -4,6 +4,7 @@ use cardrig_chip::Chip;
 use cardrig_os::Os;
 use cardrig_trace::{Event, Power};
 use cardrig_wire::apdu::Header;
+use cardrig_wire::atr::Atr;
 use cardrig_wire::{Answer, Application, Cycles, Observation, Reply, Reset, Traffic};
 
 use crate::Fault;
@@ -65,8 +66,9 @@ impl Application for Silicon {
         let boot = self.run(at, |os, chip| os.reset(chip))?;
         let own =
             self.link.warm_atr.as_ref().filter(|_| kind == Reset::Warm).unwrap_or(&self.link.atr);
+        let atr = boot.atr.unwrap_or(own.to_vec());
         Some(Answer {
-            atr: boot.atr.unwrap_or(own.to_vec()),
+            atr: boot.life_cycle.and_then(|status| Atr::parse(&atr).showing(status)).unwrap_or(atr),
             protocol: boot.protocol,
             ready: self.chip.now(),
         })

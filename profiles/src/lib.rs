@@ -11,15 +11,22 @@ pub static KEYS: Folder = Folder(include_dir!("$CARGO_MANIFEST_DIR/keys/private"
 /// Their certificates, by the same names.
 pub static CERTIFICATES: Folder =
     Folder(include_dir!("$CARGO_MANIFEST_DIR/keys/certificates"), "pem");
+/// What built-in cards hold in their files.
+pub static DATA: Folder = Folder(include_dir!("$CARGO_MANIFEST_DIR/data"), "bin");
 
 /// Built-in files with one ending.
 #[derive(Debug)]
 pub struct Folder(Dir<'static>, &'static str);
 
 impl Folder {
-    /// The text of the file `name`.
+    /// The file `name`.
+    pub fn bytes(&'static self, name: &str) -> Option<&'static [u8]> {
+        Some(self.0.get_file(format!("{name}.{}", self.1))?.contents())
+    }
+
+    /// Its text.
     pub fn get(&'static self, name: &str) -> Option<&'static str> {
-        self.0.get_file(format!("{name}.{}", self.1))?.contents_utf8()
+        str::from_utf8(self.bytes(name)?).ok()
     }
 
     /// The names of all files, in order.

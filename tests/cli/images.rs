@@ -138,7 +138,7 @@ fn a_power_cut_in_a_write_leaves_the_old_state_or_the_new() {
 #[test]
 fn saved_images_still_open() {
     let (desk, run) = (Desk::default(), "cardrig run my.card --");
-    for os in ["cardos", "starcos-s"] {
+    for os in ["cardos", "starcos-s", "starcos3"] {
         desk.write(
             "my.card",
             std::fs::read(repository(&format!("tests/fixtures/{os}.card"))).unwrap(),

@@ -55,6 +55,7 @@ impl<'a> Card<'a> {
         Boot {
             atr: Some([&[0x3B], atr].concat()),
             protocol: Some(if t0 { Protocol::T0 } else { Protocol::T1 }),
+            ..Boot::default()
         }
     }
 

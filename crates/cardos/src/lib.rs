@@ -27,8 +27,7 @@ mod system;
 mod template;
 
 use cardrig_chip::{Chip, EepromSpec};
-use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError};
-use cardrig_pkcs15::Token;
+use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError, Supplies};
 use cardrig_wire::Traffic;
 use cardrig_wire::apdu::{Header, Response};
 
@@ -86,8 +85,12 @@ impl Family for CardOs {
         &self,
         chip: &mut Chip,
         contents: &Self::Contents,
-        token: Option<&Token>,
+        supplies: &Supplies<'_>,
     ) -> Result<(), SetupError> {
-        profile::personalise(&mut self.card(chip, &mut Session::default()), contents, token)
+        profile::personalise(
+            &mut self.card(chip, &mut Session::default()),
+            contents,
+            supplies.token,
+        )
     }
 }

@@ -80,6 +80,11 @@ impl Key {
     }
 }
 
+/// `key` with the lowest bit of each byte set so that the byte has an odd number of ones.
+pub fn with_odd_parity(key: &[u8]) -> Vec<u8> {
+    key.iter().map(|byte| byte ^ u8::from(byte.count_ones() % 2 == 0)).collect()
+}
+
 fn in_blocks(
     data: &[u8],
     work: impl FnOnce(&mut [des::cipher::Block<Des>]),

@@ -3,13 +3,17 @@
 //! Keys come from commands and may be nonsense, so nothing here panics on any input. Nothing is
 //! hardened against side channels either: this is an emulator.
 
+mod curve;
 pub mod des;
 pub mod dsa;
+mod field;
+pub mod group;
 mod hash;
+pub mod iso9796;
 pub mod padding;
 pub mod rsa;
 
-pub use hash::Hash;
+pub use hash::{Hash, Hasher};
 pub use sha1::{Digest, Sha1};
 
 /// Why an operation cannot be done.
@@ -29,4 +33,9 @@ pub fn bit_length(number: &[u8]) -> usize {
         [] => 0,
         digits => digits.len() * 8 - digits[0].leading_zeros() as usize,
     }
+}
+
+/// `a` and `b` added bit by bit, as far as both reach.
+pub fn xor(a: &[u8], b: &[u8]) -> Vec<u8> {
+    a.iter().zip(b).map(|(a, b)| a ^ b).collect()
 }

@@ -2,8 +2,8 @@
 
 use rand_core::Rng;
 
-use crate::Error;
 use crate::des::BLOCK;
+use crate::{Error, Hash, xor};
 
 /// ISO 9797-1 method 1: zeros up to a whole DES block, and none if it is whole.
 pub fn zeros(data: &[u8]) -> Vec<u8> {
@@ -51,11 +51,40 @@ fn pkcs1(kind: u8, data: &[u8], length: usize, fill: impl FnMut() -> u8) -> Resu
     Ok([&[0, kind], &filler[..], &[0], data].concat())
 }
 
-/// The signature block of DIN V 66291, after ISO 9796-2: `60`, zeros, `01`, a random number, the
-/// hash and `BC`.
-pub fn din_signature(random: &[u8], hash: &[u8], length: usize) -> Result<Vec<u8>, Error> {
-    let count = length.checked_sub(random.len() + hash.len() + 3).ok_or(Error::Input)?;
-    Ok([&[0x60], &vec![0; count][..], &[0x01], random, hash, &[0xBC]].concat())
+/// The block of DIN V 66291 for a modulus of `bits`, after ISO 9796-2: the bits 011, zeros, a one,
+/// eight `random` bytes, `data` and `BC`.
+pub fn din(random: &[u8], data: &[u8], bits: usize) -> Result<Vec<u8>, Error> {
+    let tail = [&[0x01], random, data, &[0xBC]].concat();
+    if bits < 8 * tail.len() - 4 {
+        return Err(Error::Input);
+    }
+    let mut block = leading_zeros(&tail, bits.div_ceil(8))?;
+    let last = block.len() - 1;
+    for bit in [bits - 2, bits - 3] {
+        block[last - bit / 8] |= 1 << (bit % 8);
+    }
+    Ok(block)
+}
+
+/// The data in a block that [`din`] made.
+pub fn strip_din(block: &[u8], bits: usize) -> Result<&[u8], Error> {
+    let framed = |start: usize| {
+        let (random, data) = block.get(start..block.len() - 1)?.split_at_checked(BLOCK)?;
+        (din(random, data, bits).as_deref() == Ok(block)).then_some(data)
+    };
+    (1..block.len()).find_map(framed).ok_or(Error::Input)
+}
+
+/// EMSA-PSS with MGF1 (PKCS#1, 9.1.1), for a modulus of `bits`.
+pub fn pss(hash: Hash, digest: &[u8], salt: &[u8], bits: usize) -> Result<Vec<u8>, Error> {
+    let length = bits.saturating_sub(1).div_ceil(8);
+    let seed = hash.of(&[&[0; 8], digest, salt].concat());
+    let room = length.checked_sub(seed.len() + 1).ok_or(Error::Input)?;
+    let masks = (0_u32..).flat_map(|count| hash.of(&[&seed[..], &count.to_be_bytes()].concat()));
+    let mask: Vec<u8> = masks.take(room).collect();
+    let mut masked = xor(&leading_zeros(&[&[1], salt].concat(), room)?, &mask);
+    masked[0] &= 0xFF >> (8 * length + 1 - bits);
+    Ok([&masked[..], &seed, &[0xBC]].concat())
 }
 
 /// Undoes [`pkcs1_encryption`]. Unlike a library, a card says when the padding is wrong.

@@ -37,6 +37,17 @@ impl CrtKey {
         (BigUint::from_bytes_be(&self.0[0]) * BigUint::from_bytes_be(&self.0[1])).to_bytes_be()
     }
 
+    /// The same key with p below q.
+    pub fn with_smaller_prime_first(&self) -> Result<Self, Error> {
+        let [p, q, dp, dq, _] = self.0.clone();
+        let [larger, smaller] = [&p, &q].map(|prime| BigUint::from_bytes_be(prime));
+        if larger < smaller {
+            return Ok(self.clone());
+        }
+        let inverse = (smaller != BigUint::ZERO).then(|| larger.modinv(&smaller)).flatten();
+        Ok(Self([q, p, dq, dp, inverse.ok_or(Error::Key)?.to_bytes_be()]))
+    }
+
     /// The private operation (PKCS#1, 5.1.2).
     pub fn power(&self, input: &[u8]) -> Result<Vec<u8>, Error> {
         let [p, q, _, _, inverse] = self.0.each_ref().map(|part| BigUint::from_bytes_be(part));
@@ -123,10 +134,11 @@ impl KeyPair {
         }
     }
 
-    /// A key of exactly `bits`, with primes of one length and the public `exponent`.
+    /// A key of exactly `bits`, with p longer than q by `difference` bits and the public `exponent`.
     pub fn with_exponent(
         rng: &mut impl CryptoRng,
         bits: usize,
+        difference: usize,
         exponent: &[u8],
     ) -> Result<Self, Error> {
         const ATTEMPTS: usize = 200;
@@ -135,7 +147,7 @@ impl KeyPair {
             return Err(Error::Input);
         }
         let attempt = |_| {
-            let (p, q) = primes(rng, bits, 0);
+            let (p, q) = primes(rng, bits, difference.min(bits / 2));
             Self::of(&p, &q, &e)
         };
         (0..ATTEMPTS).find_map(attempt).ok_or(Error::Input)

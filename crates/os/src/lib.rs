@@ -2,11 +2,13 @@
 //!
 //! An OS implements [`Os`] to run and [`Family`] to be made from a profile. It keeps all that
 //! lasts in a [`Store`], which makes a command's writes atomic, and there in a [`Tree`] of files
-//! and objects. [`Records`] gives a file's body its structure.
+//! and objects. [`Records`] gives a file's body its structure. An OS whose files are those of
+//! ISO 7816-4 and -9 builds on [`iso`].
 
 mod command;
 mod engine;
 mod heap;
+pub mod iso;
 mod journal;
 mod layout;
 mod records;
@@ -51,6 +53,8 @@ pub struct Boot {
     pub atr: Option<Vec<u8>>,
     /// The protocol to start in, whatever the ATR says.
     pub protocol: Option<Protocol>,
+    /// The life cycle status to show, in an ATR that has a place for it.
+    pub life_cycle: Option<u8>,
 }
 
 /// A card's contents, for people. It holds no secrets.

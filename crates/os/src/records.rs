@@ -1,8 +1,9 @@
 //! The record structures of elementary files (ISO 7816-4, 5.3.2).
 
+use cardrig_chip::Address;
 use cardrig_wire::tlv::simple;
 
-use crate::{Extent, Store};
+use crate::{Extent, Store, ensure};
 
 /// Record numbers are one byte, and `00` and `FF` are none.
 const MOST_RECORDS: u8 = 254;
@@ -14,6 +15,10 @@ pub enum RecordLayout {
     LinearFixed(u8),
     /// Records of this length in a ring, where number 1 is the newest.
     Cyclic(u8),
+    /// Up to `most` records of up to `longest` bytes, each behind a byte of length. The body has
+    /// `most` bytes for those. If it has room for all at their longest, each has a fixed place.
+    #[allow(missing_docs)]
+    LinearVariable { longest: u8, most: u8 },
     /// Simple-TLV objects, back to back.
     LinearTlv,
 }
@@ -48,6 +53,12 @@ pub struct Records {
 }
 
 impl Records {
+    /// From one variable record to the next, if they have fixed places.
+    fn stride(&self) -> Option<usize> {
+        let RecordLayout::LinearVariable { longest, most } = self.layout else { return None };
+        Some(1 + usize::from(longest)).filter(|stride| stride * usize::from(most) <= self.body.size)
+    }
+
     /// Where each record lies, from number 1 on.
     fn places(&self, store: &Store<'_>) -> Vec<Extent> {
         let count = usize::from(self.count);
@@ -59,6 +70,15 @@ impl Records {
             RecordLayout::Cyclic(length) => {
                 let ring = |age| (usize::from(self.newest) + count - age) % count;
                 (0..count).map_while(|age| slot(length, ring(age))).collect()
+            }
+            RecordLayout::LinearVariable { .. } => {
+                let (body, mut offset) = (store.read(self.body), 0);
+                let next = |_| {
+                    let place = self.body.part(offset + 1, (*body.get(offset)?).into())?;
+                    offset += self.stride().unwrap_or(1 + place.size);
+                    Some(place)
+                };
+                (0..count).map_while(next).collect()
             }
             RecordLayout::LinearTlv => {
                 let (body, mut offset) = (store.read(self.body), 0);
@@ -82,6 +102,11 @@ impl Records {
         Ok(store.read(self.place(store, number)?).into())
     }
 
+    /// All records, from number 1 on.
+    pub fn all(&self, store: &Store<'_>) -> Vec<Vec<u8>> {
+        self.places(store).into_iter().map(|place| store.read(place).into()).collect()
+    }
+
     /// The numbers of the records that start with `tag`, or of all.
     pub fn numbers(&self, store: &Store<'_>, tag: Option<u8>) -> Vec<u8> {
         let fits = |place| tag.is_none_or(|tag| store.read(place).first() == Some(&tag));
@@ -96,20 +121,52 @@ impl Records {
                 _ => Err(RecordError::NotTlv),
             },
             RecordLayout::LinearFixed(length) | RecordLayout::Cyclic(length) => {
-                if record.len() == length.into() { Ok(()) } else { Err(RecordError::Length) }
+                ensure(record.len() == length.into(), RecordError::Length)
+            }
+            RecordLayout::LinearVariable { longest, .. } => {
+                ensure((1..=longest.into()).contains(&record.len()), RecordError::Length)
             }
         }
     }
 
-    fn used(&self, store: &Store<'_>) -> usize {
-        self.places(store).iter().map(|place| place.size).sum()
+    /// What the lengths take of the body: all that are set aside, and those that are in use.
+    fn lengths(&self) -> (usize, usize) {
+        match self.layout {
+            RecordLayout::LinearVariable { most, .. } => (most.into(), self.count.into()),
+            _ => (0, 0),
+        }
+    }
+
+    /// The bytes that the records take, and the most that they may.
+    fn usage(&self, store: &Store<'_>) -> (usize, usize) {
+        let used = self.places(store).iter().map(|place| place.size).sum();
+        (used, self.body.size.saturating_sub(self.lengths().0))
+    }
+
+    fn put(&self, store: &mut Store<'_>, start: Address, record: &[u8]) {
+        if let RecordLayout::LinearVariable { .. } = self.layout {
+            store.write(Address(start.0 - 1), &[record.len() as u8]);
+        }
+        store.write(start, record);
+    }
+
+    /// Where a new record of `size` bytes goes, if there is room.
+    fn next_place(&self, store: &Store<'_>, size: usize) -> Option<Extent> {
+        let (used, room) = self.usage(store);
+        let offset = match (self.layout, self.stride()) {
+            (RecordLayout::LinearVariable { most, .. }, _) if self.count >= most => return None,
+            (_, Some(stride)) => usize::from(self.count) * stride + 1,
+            (RecordLayout::LinearVariable { .. }, None) => used + self.lengths().1 + 1,
+            _ => used,
+        };
+        self.body.part(offset, size).filter(|_| used + size <= room)
     }
 
     /// Adds a record, and returns its number. In a full ring it replaces the oldest.
     pub fn append(&mut self, store: &mut Store<'_>, record: &[u8]) -> Result<u8, RecordError> {
         self.check(record)?;
         let cyclic = matches!(self.layout, RecordLayout::Cyclic(_));
-        let place = match self.body.part(self.used(store), record.len()) {
+        let place = match self.next_place(store, record.len()) {
             Some(_) if self.count >= MOST_RECORDS => return Err(RecordError::TooMany),
             Some(place) => {
                 (self.newest, self.count) = (self.count, self.count + 1);
@@ -122,11 +179,11 @@ impl Records {
             }
             None => return Err(RecordError::Full),
         };
-        store.write(place.start, record);
+        self.put(store, place.start, record);
         Ok(if cyclic { 1 } else { self.count })
     }
 
-    /// Replaces record `number`. A TLV record of another length moves those behind it.
+    /// Replaces record `number`. A record of another length may move those behind it.
     pub fn update(
         &self,
         store: &mut Store<'_>,
@@ -135,16 +192,14 @@ impl Records {
     ) -> Result<(), RecordError> {
         let place = self.place(store, number)?;
         self.check(record)?;
-        if record.len() != place.size {
-            let used = self.used(store);
-            if used - place.size + record.len() > self.body.size {
-                return Err(RecordError::Full);
-            }
-            let size = (self.body.start + used).0 - place.end().0;
+        if record.len() != place.size && self.stride().is_none() {
+            let (used, room) = self.usage(store);
+            ensure(used - place.size + record.len() <= room, RecordError::Full)?;
+            let size = (self.body.start + used + self.lengths().1).0 - place.end().0;
             let behind = store.read(Extent { start: place.end(), size }).into_owned();
             store.write(place.start + record.len(), &behind);
         }
-        store.write(place.start, record);
+        self.put(store, place.start, record);
         Ok(())
     }
 }

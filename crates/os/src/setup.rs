@@ -33,8 +33,39 @@ pub trait Family: Os + Sized + 'static {
         &self,
         chip: &mut Chip,
         contents: &Self::Contents,
-        token: Option<&Token>,
+        supplies: &Supplies<'_>,
     ) -> Result<(), SetupError>;
+}
+
+/// A kind of file that a profile may name. Each has built-ins of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Shelf {
+    Keys,
+    Certificates,
+    Data,
+}
+
+/// Gives the built-in of a name, or else the file beside the profile.
+pub type ReadFile<'a> = &'a dyn Fn(Shelf, &Spanned<String>) -> Result<Vec<u8>, SetupError>;
+
+/// What a profile gives an OS beside its `[contents]`.
+#[derive(Clone, Copy)]
+pub struct Supplies<'a> {
+    /// Its `[pkcs15]`.
+    pub token: Option<&'a Token>,
+    /// The files that it names.
+    pub read: ReadFile<'a>,
+}
+
+/// What `parse` makes of the file `name`.
+pub fn load<T, E: std::fmt::Display>(
+    read: ReadFile<'_>,
+    shelf: Shelf,
+    name: &Spanned<String>,
+    parse: impl FnOnce(&[u8]) -> Result<T, E>,
+) -> Result<T, SetupError> {
+    parse(&read(shelf, name)?).map_err(|cause| format!("{name}: {cause}")).at(name)
 }
 
 /// Why a profile's contents cannot go on the card.

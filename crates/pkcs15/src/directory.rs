@@ -34,7 +34,7 @@ const DECRYPT_AND_UNWRAP: [u8; 2] = [1, 5];
 const SIGN: [u8; 2] = [2, 3];
 const VERIFY: [u8; 2] = [6, 7];
 
-/// Where an OS puts the application. PINs are in the MF, padded with zeros.
+/// Where an OS puts the application. PINs are in the MF.
 #[derive(Clone, Debug)]
 pub struct Placement {
     /// The identifier of the application's directory, which is in the MF and holds the keys.
@@ -43,8 +43,10 @@ pub struct Placement {
     pub serial: Vec<u8>,
     /// The reference of each PIN.
     pub pin_references: Vec<u8>,
-    /// The fewest characters of a PIN, and the length to which it is padded.
+    /// The fewest and the most characters of a PIN.
     pub pin_lengths: (usize, usize),
+    /// Whether a PIN is padded with zeros to the most.
+    pub pads_pins: bool,
     /// The reference of each key.
     pub key_references: Vec<u8>,
 }
@@ -149,18 +151,22 @@ impl Token {
 
     fn pin_list(&self, at: &Placement) -> Vec<u8> {
         const ASCII_NUMERIC: u8 = 1;
-        let (least, stored) = at.pin_lengths;
+        let (least, most) = at.pin_lengths;
+        let (flags, stored): (&[u8], _) = match at.pads_pins {
+            true => (&[PIN_INITIALIZED, PIN_NEEDS_PADDING], most),
+            false => (&[PIN_INITIALIZED], 0),
+        };
         let pins = self.pins.iter().zip(&at.pin_references).enumerate();
         pins.flat_map(|(index, (pin, &reference))| {
             object(
                 &[text(&pin.label), bits(&[PRIVATE, MODIFIABLE])],
                 &[auth_id(index)],
                 &[
-                    bits(&[PIN_INITIALIZED, PIN_NEEDS_PADDING]),
+                    bits(flags),
                     unsigned(0x0A, &[ASCII_NUMERIC]),
                     integer(least),
                     integer(stored),
-                    integer(stored),
+                    integer(most),
                     unsigned(0x80, &[reference]),
                     octets(&[0]),
                 ],

@@ -3,10 +3,12 @@
 //! A [`Token`] says what the card shall hold. Each OS decides where, with a [`Placement`], stores
 //! the PINs and keys in its own way, and creates the [`File`]s that describe them.
 
+mod any_key;
 mod der;
 mod directory;
 mod material;
 
+pub use any_key::AnyKey;
 pub use directory::{APPLICATION_ID, File, Placement};
 pub use material::{Certificate, MaterialError, read_key};
 

@@ -18,6 +18,10 @@ pub enum MaterialError {
     Encrypted,
     #[error("it is not an RSA private key in PKCS#1 or PKCS#8 form")]
     NotAKey,
+    #[error("it is not an RSA, DSA, DH or EC key in PKCS#8 or SubjectPublicKeyInfo form")]
+    UnknownKey,
+    #[error("its curve is only named; spell it out with `openssl pkey -ec_param_enc explicit`")]
+    NamedCurve,
     #[error("it is not an X.509 certificate: {0}")]
     NotACertificate(String),
     #[error("the certificate is for another key")]
@@ -25,7 +29,7 @@ pub enum MaterialError {
 }
 
 /// The first PEM block whose label ends in `kind`, or all of a file that is not PEM.
-fn to_der(file: &[u8], kind: &'static str) -> Result<Vec<u8>, MaterialError> {
+pub(crate) fn to_der(file: &[u8], kind: &'static str) -> Result<Vec<u8>, MaterialError> {
     let text = String::from_utf8_lossy(file);
     if !text.contains("-----BEGIN ") {
         return Ok(file.to_vec());
@@ -76,6 +80,11 @@ impl Certificate {
             Ok(public) if public.modulus.as_bytes() == key.modulus => Ok(Self(der)),
             _ => Err(MaterialError::OtherKey),
         }
+    }
+
+    /// The bytes of any certificate, PEM or DER.
+    pub fn read_any(file: &[u8]) -> Result<Vec<u8>, MaterialError> {
+        to_der(file, "CERTIFICATE")
     }
 
     /// The certificate's bytes.

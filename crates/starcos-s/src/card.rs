@@ -58,7 +58,7 @@ impl<'a> Card<'a> {
 
     pub fn start(&mut self) -> Boot {
         self.layout.tree.recover(&mut self.store);
-        Boot { atr: self.loaded_atr(), protocol: None }
+        Boot { atr: self.loaded_atr(), ..Boot::default() }
     }
 
     pub fn is_spk(&self) -> bool {

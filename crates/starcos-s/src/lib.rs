@@ -17,8 +17,7 @@ mod settings;
 mod system;
 
 use cardrig_chip::{Chip, EepromSpec};
-use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError};
-use cardrig_pkcs15::Token;
+use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError, Supplies};
 use cardrig_wire::Traffic;
 use cardrig_wire::apdu::{Header, Response};
 
@@ -75,12 +74,12 @@ impl Family for StarcosS {
         &self,
         chip: &mut Chip,
         contents: &Self::Contents,
-        token: Option<&Token>,
+        supplies: &Supplies<'_>,
     ) -> Result<(), SetupError> {
         profile::personalise(
             &mut Card::new(&self.settings, self.layout, chip, &mut Session::default()),
             contents,
-            token,
+            supplies.token,
         )
     }
 }

@@ -79,6 +79,18 @@ impl Atr {
         atr
     }
 
+    /// The same bytes with another life cycle status, if the historical bytes are compact-TLV and
+    /// end in one (ISO 7816-4, 8.1.1.3).
+    pub fn showing(&self, status: u8) -> Option<Vec<u8>> {
+        let [0x80, .., 0x81, old] = self.historical[..] else { return None };
+        let length = self.historical.len();
+        let start = self.bytes.windows(length).rposition(|bytes| bytes == self.historical)?;
+        let mut bytes = self.bytes.clone();
+        // The check byte follows, if there is one.
+        bytes[start + length - 1..].iter_mut().take(2).for_each(|byte| *byte ^= old ^ status);
+        Some(bytes)
+    }
+
     fn split(&mut self, bytes: &[u8]) -> Result<(), Problem> {
         let mut rest = bytes.iter().copied().skip(1);
         let format = rest.next().ok_or(Problem::CutInInterface)?;

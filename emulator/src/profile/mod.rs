@@ -7,7 +7,9 @@ use std::fmt::Display;
 use std::ops::Range;
 
 use cardrig_chip::ChipSpec;
+use cardrig_os::{Located, SetupError, Shelf};
 use cardrig_pkcs15::Token;
+use cardrig_profiles::{CERTIFICATES, DATA, KEYS};
 use cardrig_wire::hex::{Hex, HexArray};
 use cardrig_wire::{CardOptions, PpsPolicy, WrongLe};
 use serde::de::DeserializeOwned;
@@ -15,11 +17,11 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use toml::de::{DeTable, ValueDeserializer};
 
-use crate::{Error, family};
+use crate::{Error, family, text};
 pub use sources::{Origin, Sources, is_profile};
 use token::TokenSpec;
 
-const KEYS: [&str; 8] =
+const SECTIONS: [&str; 8] =
     ["description", "os", "extends", "chip", "link", "settings", "contents", "pkcs15"];
 
 /// A profile's `[link]`.
@@ -60,8 +62,8 @@ pub struct Profile<'a> {
 impl<'a> Profile<'a> {
     pub fn new(sources: &'a Sources) -> Result<Self, Error> {
         let table = sources.merged()?;
-        if let Some(key) = table.keys().find(|key| !KEYS.contains(&&**key.get_ref())) {
-            let cause = format!("unknown key `{key}`, expected one of: {}", KEYS.join(", "));
+        if let Some(key) = table.keys().find(|key| !SECTIONS.contains(&&**key.get_ref())) {
+            let cause = format!("unknown key `{key}`, expected one of: {}", SECTIONS.join(", "));
             return Err(sources.error(Some(key.span()), cause));
         }
         Ok(Self { sources, table })
@@ -114,8 +116,25 @@ impl<'a> Profile<'a> {
 
     pub fn token(&self) -> Result<Option<Token>, Error> {
         self.section::<Spanned<TokenSpec>>("pkcs15")?
-            .map(|spec| token::read(self.sources, &spec))
+            .map(|spec| {
+                token::read(&spec, &|shelf, name| self.read(shelf, name))
+                    .map_err(|error| self.error(error.span, error.message))
+            })
             .transpose()
+    }
+
+    /// A built-in file by its name, or else a file beside the profile that names it.
+    pub fn read(&self, shelf: Shelf, name: &Spanned<String>) -> Result<Vec<u8>, SetupError> {
+        let built_in = match shelf {
+            Shelf::Keys => &KEYS,
+            Shelf::Certificates => &CERTIFICATES,
+            Shelf::Data => &DATA,
+        };
+        if let Some(bytes) = built_in.bytes(name.get_ref()) {
+            return Ok(bytes.into());
+        }
+        let path = self.sources.origin_of(name.span()).resolve(name.get_ref());
+        text::read_bytes(&path).map_err(|cause| cause.to_string()).at(name)
     }
 
     /// The PINs of `[pkcs15]`, as label and value.

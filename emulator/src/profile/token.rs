@@ -2,14 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use cardrig_os::{Located, ReadFile, SetupError, Shelf, load};
 use cardrig_pkcs15::{Certificate, Key, Pin, Token, Usage, read_key};
-use cardrig_profiles::{CERTIFICATES, Folder, KEYS};
 use cardrig_wire::hex;
 use serde::Deserialize;
 use toml::Spanned;
-
-use super::Sources;
-use crate::{Error, text};
 
 /// The value of `certificate` or `puk` that takes an inherited one away.
 const NONE: &str = "none";
@@ -80,48 +77,27 @@ impl TokenSpec {
     }
 }
 
-/// A built-in file by its name, or else a file beside the profile that names it.
-fn material<T, E: std::fmt::Display>(
-    sources: &Sources,
-    built_in: &'static Folder,
-    name: &Spanned<String>,
-    parse: impl FnOnce(&[u8]) -> Result<T, E>,
-) -> Result<T, Error> {
-    let bytes = match built_in.get(name.get_ref()) {
-        Some(text) => Ok(text.into()),
-        None => text::read_bytes(&sources.origin_of(name.span()).resolve(name.get_ref())),
-    };
-    let parsed = bytes.and_then(|bytes| parse(&bytes).map_err(|cause| Error::new(name, cause)));
-    parsed.map_err(|cause| sources.error(Some(name.span()), cause))
-}
-
-pub fn read(sources: &Sources, spec: &Spanned<TokenSpec>) -> Result<Token, Error> {
+pub fn read(spec: &Spanned<TokenSpec>, files: ReadFile<'_>) -> Result<Token, SetupError> {
     let (names, pins): (Vec<_>, Vec<_>) = spec.get_ref().pins().into_iter().unzip();
     if pins.is_empty() {
-        return Err(
-            sources.error(Some(spec.span()), "a token needs a PIN: add `[pkcs15.pins.user]`")
-        );
+        return Err("a token needs a PIN: add `[pkcs15.pins.user]`".into()).at(spec);
     }
     let key = |(id, spec): (&Spanned<String>, &KeySpec)| {
         let bytes = hex::decode(id.get_ref()).ok().filter(|bytes| (1..=255).contains(&bytes.len()));
-        let bytes =
-            bytes.ok_or_else(|| sources.error(Some(id.span()), "a key's id is hex, such as 45"))?;
+        let bytes = bytes.ok_or("a key's id is hex, such as 45".to_owned()).at(id)?;
         let pin = spec.pin.as_ref().map_or(Ok(0), |name| {
             let cause = || format!("there is no PIN `{name}`; the token has: {}", names.join(", "));
-            let index = names.iter().position(|known| known == name.get_ref());
-            index.ok_or_else(|| sources.error(Some(name.span()), cause()))
+            names.iter().position(|known| known == name.get_ref()).ok_or_else(cause).at(name)
         })?;
         let uses = spec.usage.get_ref();
         if uses.is_empty() {
-            return Err(sources.error(
-                Some(spec.usage.span()),
-                "a key needs a usage: \"sign\", \"decrypt\" or both",
-            ));
+            return Err("a key needs a usage: \"sign\", \"decrypt\" or both".into())
+                .at(&spec.usage);
         }
-        let pair = material(sources, &KEYS, &spec.key, read_key)?;
+        let pair = load(files, Shelf::Keys, &spec.key, read_key)?;
         let certificate = spec.certificate.as_ref().filter(|name| name.get_ref() != NONE);
         let certificate = certificate.map(|name| {
-            material(sources, &CERTIFICATES, name, |file| Certificate::read(file, &pair))
+            load(files, Shelf::Certificates, name, |file| Certificate::read(file, &pair))
         });
         Ok(Key {
             id: bytes,
@@ -132,6 +108,6 @@ pub fn read(sources: &Sources, spec: &Spanned<TokenSpec>) -> Result<Token, Error
             pair,
         })
     };
-    let keys = spec.get_ref().keys.iter().map(key).collect::<Result<_, _>>()?;
+    let keys = spec.get_ref().keys.iter().map(key).collect::<Result<_, SetupError>>()?;
     Ok(Token { label: spec.get_ref().label.clone(), pins, keys })
 }

@@ -69,6 +69,7 @@ pub fn install(
         serial: card.serial().to_vec(),
         pin_references: (0..token.pins.len()).map(pin_reference).collect(),
         pin_lengths: PIN_LENGTHS,
+        pads_pins: true,
         key_references: (FIRST_KEY..).take(token.keys.len()).collect(),
     };
     for file in token.files(&placement) {

@@ -127,7 +127,7 @@ pub fn perform(card: &mut Card<'_>, command: &Command<'_>) -> Outcome {
                 let block = match scheme {
                     Scheme::Pkcs1 => pad(&hash.digest_info(&value), length)?,
                     Scheme::Iso9796 => {
-                        padding::din_signature(&card.store.chip.random_bytes(8), &value, length)
+                        padding::din(&card.store.chip.random_bytes(8), &value, 8 * length)
                             .map_err(|_| NoRoomForPadding)?
                     }
                 };
@@ -184,7 +184,7 @@ pub fn generate(card: &mut Card<'_>, command: &Command<'_>) -> Outcome {
         .ram()
         .require(usize::from(card.settings.buffer) + SCRATCH_NUMBERS * bits / 8)?;
     card.store.chip.spend(Work::RsaGeneration { bits });
-    let pair = KeyPair::with_exponent(card.store.chip.random(), bits, &F4)?;
+    let pair = KeyPair::with_exponent(card.store.chip.random(), bits, 0, &F4)?;
     let private = rsa::emit_private(&pair, key.record.node.body().size).ok_or(KeyFormat)?;
     keys::replace(card, &mut key.record, 0, &private)?;
     card.store.write(place.start, &rsa::public_numbers(&pair));

@@ -87,6 +87,7 @@ fn lay_out(
         serial: card.serial().to_vec(),
         pin_references: (0..token.pins.len()).map(pin_reference).collect(),
         pin_lengths: PIN_LENGTHS,
+        pads_pins: true,
         key_references: (FIRST_KEY..).take(token.keys.len()).collect(),
     };
     for file in token.files(&placement) {

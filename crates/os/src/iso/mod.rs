@@ -1,0 +1,11 @@
+//! Files, access rules and secure messaging as ISO 7816-4 and -9 describe them.
+
+mod draft;
+mod file;
+pub mod messaging;
+pub mod rules;
+mod volume;
+
+pub use draft::Draft;
+pub use file::{Descriptor, File, LifeCycle, NewFile, Structure, tag};
+pub use volume::Volume;

@@ -1,0 +1,1 @@
+//! Files, rules and passwords.

@@ -1,0 +1,1 @@
+//! Keys and secure messaging, against a terminal written apart.
