@@ -1,0 +1,3 @@
+//! A terminal for the Office Identity Card.
+
+fn main() {}

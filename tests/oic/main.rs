@@ -1,0 +1,3 @@
+//! The Office Identity Card against its specification, and against OpenSC.
+
+mod opensc;
