@@ -18,10 +18,10 @@ const SPECIFIC: u8 = 7;
 // The configuration byte.
 const UNSTRUCTURED: u8 = 0x80;
 const INTERVAL: u8 = 0x40;
-const RESERVED: u8 = 0x38;
-const FIRST_HIT: u8 = 0x04;
-const WITH_RECORD: u8 = 0x02;
-const AT_START: u8 = 0x01;
+const RESERVED: u8 = 0x31;
+const FIRST_HIT: u8 = 0x08;
+const WITH_RECORD: u8 = 0x04;
+const AT_START: u8 = 0x02;
 
 /// Where in a record the search starts.
 #[derive(Clone, Copy)]
@@ -103,9 +103,15 @@ fn collect<'a>(bytes: &'a [u8], tag: u16, values: &mut Vec<&'a [u8]>) -> Option<
 
 pub fn search(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
     let form = record_address(request.header.p2).1;
-    ensure([STANDARD, EXTENDED, SPECIFIC].contains(&form), WRONG_P1_P2)?;
+    let control_bytes = match form {
+        STANDARD => 0,
+        EXTENDED => 2,
+        SPECIFIC => 3,
+        _ => return Err(WRONG_P1_P2),
+    };
     let (first, ef) = (records::number(request)?, records::target(card, request)?);
     let data = card.admit_to(request, &ef, mode::READ)?;
+    ensure(data.len() > control_bytes, WRONG_LENGTH)?;
     let query = Query::parse(form, &data).ok_or(WRONG_DATA)?;
     if ef.structure() != Structure::LinearVariable {
         let length = ef.descriptor.record_length;
