@@ -1,5 +1,7 @@
 //! Creating and deleting files.
 
+use std::collections::BTreeSet;
+
 use cardrig_os::FileId;
 use cardrig_os::iso::rules::mode;
 use cardrig_os::iso::{Descriptor, LifeCycle, NewFile, Structure, tag};
@@ -8,8 +10,30 @@ use cardrig_wire::tlv::ber::{self, Object};
 use super::{DONE, Outcome, Request, select};
 use crate::card::Card;
 use crate::reserved::{CODING, MOST_LEVELS, tag as own};
-use crate::rules::locate;
 use crate::status::*;
+
+/// "Tag 8B".
+fn is_reference(object: &Object<'_>) -> bool {
+    let is_record = |number| matches!(number, 0x01..=0xFE);
+    let is_sound = match *object.value {
+        [record] | [_, _, record] => is_record(record),
+        [_, _, ref rest @ ..] => {
+            let (pairs, odd) = rest.as_chunks();
+            let mut seen = BTreeSet::from([0xEF, 0xFF]);
+            let is_pair =
+                |&[environment, record]: &[u8; 2]| seen.insert(environment) && is_record(record);
+            !pairs.is_empty() && odd.is_empty() && pairs.iter().all(is_pair)
+        }
+        _ => false,
+    };
+    object.tag == own::RULE && is_sound
+}
+
+/// "Tag A0".
+fn are_object_rules(value: &[u8]) -> bool {
+    let is_pair = |pair: &[Object<'_>]| matches!(pair, [rule, Object { tag: own::TAG_LIST, .. }] if is_reference(rule));
+    ber::parse(value).is_some_and(|objects| objects.chunks(2).all(is_pair))
+}
 
 /// The file that the data field describes. `None` if it is not plausible.
 fn parse(data: &[u8]) -> Option<NewFile> {
@@ -46,8 +70,10 @@ fn parse(data: &[u8]) -> Option<NewFile> {
         } else {
             !new.life.is_early()
         },
-        references.are_among(&[own::RULE, own::OBJECT_RULES]),
-        references.all(own::RULE).all(|reference| locate(reference, 0).is_ok()),
+        references.iter().all(|object| match object.tag {
+            own::OBJECT_RULES => structure == Structure::Df && are_object_rules(object.value),
+            _ => is_reference(object),
+        }),
     ];
     (!is_plausible.contains(&false)).then_some(new)
 }

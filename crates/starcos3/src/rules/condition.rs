@@ -5,6 +5,7 @@ use cardrig_os::iso::rules::tag;
 use cardrig_wire::tlv::ber::{self, Object, Objects};
 
 use crate::environment::usage_in;
+use crate::keys::description::tag::{MAC_HEADER, MAC_LENGTHS};
 use crate::keys::{KeyReference, MacOptions};
 use crate::messaging::Way;
 use crate::passwords::PasswordReference;
@@ -72,8 +73,10 @@ impl Alternative {
         let both = usage::COMMAND | usage::RESPONSE;
         let ways = Some(usage_in(&template).unwrap_or(both))
             .filter(|ways| ways & !both == 0 && *ways != 0)?;
-        let key =
-            KeyReference::long(template.value(crt::KEY)?).filter(|_| template.are_distinct())?;
+        let order = [crt::USAGE, crt::KEY, MAC_HEADER, MAC_LENGTHS];
+        let mut allowed = order.iter().take(if condition.tag == crt::CHECKSUM { 4 } else { 2 });
+        template.iter().all(|object| allowed.any(|&tag| tag == object.tag)).then_some(())?;
+        let key = KeyReference::long(template.value(crt::KEY)?)?;
         for way in Way::BOTH.into_iter().filter(|way| ways & way.usage() != 0) {
             let protection = &mut self.protection[way as usize];
             let is_first = match condition.tag {
