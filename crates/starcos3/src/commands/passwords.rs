@@ -26,7 +26,7 @@ fn target(
 ) -> Result<(Password, Vec<u8>), Status> {
     let p2 = request.header.p2;
     let reference = PasswordReference { local: p2 & LOCAL != 0, number: p2 & HIGHEST_NUMBER };
-    let depth = card.password_level(card.channel.depth(), reference).ok_or(NOT_FOUND)?;
+    let depth = card.password_level(card.channel.depth(), reference)?;
     let password = card.password(PASSWORDS, depth, reference.number)?;
     let data = card.admit(request, &password.guard(mode))?;
     Ok((password, data))
@@ -68,7 +68,7 @@ fn authenticate(
     given: Option<&Value>,
 ) -> Result<(), Status> {
     let result = card.present(password, given).and_then(|()| card.commit());
-    let is_reached = result.is_ok() && password.length() >= password.storage.minimum;
+    let is_reached = result.is_ok() && password.has_regular_length();
     card.channel.path[password.depth].set_password_state(password.number, is_reached);
     result
 }
@@ -76,22 +76,25 @@ fn authenticate(
 /// A new value for `password`.
 fn new_value(password: &Password, bytes: &[u8]) -> Result<Value, Status> {
     let value = password.transmission()?.decode(bytes)?;
-    ensure(value.length >= password.storage.minimum, WRONG_DATA)?;
+    ensure(password.storage.allows(value.length), WRONG_DATA)?;
     Ok(value)
 }
 
 /// Takes apart a value to check against `known`, and a new one for `password`.
 ///
-/// Unless one of them is a block, only the stored length tells where the first ends. That length is
-/// secret, so what then turns out malformed is `None`, for the caller to count as a wrong try.
+/// Unless one of them is a block or the first has a visible `end`, only the stored length tells
+/// where it ends. That length is secret, so what then turns out malformed is `None`, for the caller
+/// to count as a wrong try.
 fn split(
     known: &Password,
     password: &Password,
     data: &[u8],
+    end: Option<usize>,
 ) -> Result<(Option<Value>, Option<Value>), Status> {
     let (first, second) = (known.transmission()?, password.transmission()?);
-    if first.is_block() || second.is_block() {
-        let middle = if first.is_block() { Some(BLOCK) } else { data.len().checked_sub(BLOCK) };
+    if first.is_block() || second.is_block() || end.is_some() {
+        let middle =
+            if first.is_block() { Some(BLOCK) } else { end.or(data.len().checked_sub(BLOCK)) };
         let (old, new) =
             middle.and_then(|middle| data.split_at_checked(middle)).ok_or(WRONG_LENGTH)?;
         ensure(!old.is_empty() && !new.is_empty(), WRONG_LENGTH)?;
@@ -111,7 +114,7 @@ pub fn verify(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
         ensure(is_verified && card.settings.tells_verified, counter(password.tries().into()))?;
         return DONE;
     }
-    ensure(password.length() >= password.storage.minimum, INCONSISTENT)?;
+    ensure(password.has_regular_length(), INCONSISTENT)?;
     let given = password.transmission()?.decode(&unwrap(card, request, &password, data, 1)?)?;
     authenticate(card, &mut password, Some(&given)).and(DONE)
 }
@@ -125,7 +128,8 @@ pub fn change(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
         return card.set_value(&password, &new_value(&password, &data)?).and(DONE);
     }
     let data = unwrap(card, request, &password, data, 2)?;
-    let (old, new) = split(&password, &password, &data)?;
+    let (old, new) =
+        split(&password, &password, &data, password.transmission()?.visible_end(&data))?;
     authenticate(card, &mut password, new.as_ref().and(old.as_ref()))?;
     card.set_value(&password, &new.ok_or(WRONG_DATA)?).and(DONE)
 }
@@ -144,17 +148,18 @@ pub fn reset(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
     ensure(password.tries() == 0, UNFIT)?;
     if has_code {
         let mut code = card.password(CODES, password.depth, code_number)?;
-        ensure(code.length() >= code.storage.minimum, INCONSISTENT)?;
+        ensure(code.has_regular_length(), INCONSISTENT)?;
         code.require_unblocked()?;
         let (given, new) = match has_new {
-            true => split(&code, &password, &data)?,
+            true => split(&code, &password, &data, None)?,
             false => (Some(code.transmission()?.decode(&data)?), None),
         };
+        if has_new && given.is_some() && new.is_none() {
+            return card.count_try(&mut code).and(Err(WRONG_DATA));
+        }
         card.present(&mut code, given.as_ref())?;
         card.commit()?;
-        if has_new {
-            card.set_value(&password, &new.ok_or(WRONG_DATA)?)?;
-        }
+        new.iter().try_for_each(|new| card.set_value(&password, new))?;
     }
     card.restore_tries(&mut password).and(DONE)
 }

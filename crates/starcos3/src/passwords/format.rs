@@ -68,10 +68,18 @@ impl Transmission {
     /// Whether `bytes` have only what this format is written with.
     pub fn could_hold(self, bytes: &[u8]) -> bool {
         match self {
-            Bcd => nibbles(bytes).iter().all(|&half| half <= 9 || half == FILLER),
+            Bcd => {
+                bytes.iter().all(|byte| matches!((byte >> 4, byte & 0x0F), (0..=9, 0..=9 | FILLER)))
+            }
             Ascii => bytes.iter().all(u8::is_ascii_digit),
             _ => true,
         }
+    }
+
+    /// Where the first of two PINs ends, if `bytes` show it: BCD fills up an odd number of digits.
+    pub fn visible_end(self, bytes: &[u8]) -> Option<usize> {
+        let filled = bytes.iter().position(|byte| self == Bcd && byte & 0x0F == FILLER)?;
+        Some(filled + 1).filter(|&end| end < bytes.len())
     }
 
     pub fn decode(self, bytes: &[u8]) -> Result<Value, Status> {
@@ -140,6 +148,11 @@ impl Storage {
             _ => return None,
         };
         Some(Self { is_pin, minimum: minimum.into() })
+    }
+
+    /// Whether a value of `length` characters has this format. A transport password has not.
+    pub fn allows(self, length: usize) -> bool {
+        (self.minimum..=if self.is_pin { MOST_DIGITS } else { BLOCK }).contains(&length)
     }
 
     /// `None` if there is no such format.

@@ -89,6 +89,10 @@ impl Password {
         self.value[0].into()
     }
 
+    pub fn has_regular_length(&self) -> bool {
+        self.storage.allows(self.length())
+    }
+
     pub fn tries(&self) -> u8 {
         self.counters[1]
     }
@@ -108,32 +112,45 @@ impl Password {
 
 impl Card<'_> {
     /// The first description of `number` at `depth`, with its first tag.
-    fn described(&self, files: Files, depth: usize, number: u8) -> Option<(u16, Vec<u8>)> {
-        self.special(depth, files.descriptions).into_iter().find_map(|record| {
-            let (first, _) = ber::split(&record)?;
-            let is_reference = matches!(first.tag & !LOCAL_ONLY, DESCRIBED | LINK);
-            (is_reference && first.value.first() == Some(&number))
-                .then_some((first.tag, record.clone()))
-        })
+    ///
+    /// A damaged record ends the search, which could else find another DF's password in its place.
+    fn described(&self, files: Files, depth: usize, number: u8) -> Result<(u16, Vec<u8>), Status> {
+        for record in self.special(depth, files.descriptions) {
+            let (first, _) = ber::split(&record).ok_or(INCONSISTENT)?;
+            let ((DESCRIBED, &[own, _]) | (LINK, &[own])) = (first.tag & !LOCAL_ONLY, first.value)
+            else {
+                return Err(INCONSISTENT);
+            };
+            if own == number {
+                return Ok((first.tag, record));
+            }
+        }
+        Err(NOT_FOUND)
     }
 
     /// The level that has a password, seen from the level `from` ("Algorithm for Password Search").
-    pub fn password_level(&self, from: usize, reference: PasswordReference) -> Option<usize> {
+    pub fn password_level(
+        &self,
+        from: usize,
+        reference: PasswordReference,
+    ) -> Result<usize, Status> {
         let kind_at = |depth| {
             let (tag, _) = self.described(PASSWORDS, depth, reference.number)?;
-            (depth == from || tag & LOCAL_ONLY == 0).then_some((depth, tag & !LOCAL_ONLY))
+            ensure(depth == from || tag & LOCAL_ONLY == 0, NOT_FOUND)?;
+            Ok((depth, tag & !LOCAL_ONLY))
         };
-        let nearest =
-            if reference.local { Some((1..=from).rev().find_map(kind_at)?) } else { None };
-        match nearest {
-            Some((depth, DESCRIBED)) => Some(depth),
-            _ => (kind_at(0)?.1 == DESCRIBED).then_some(0),
+        if reference.local {
+            let nearest = (1..=from).rev().map(kind_at).find(|kind| *kind != Err(NOT_FOUND));
+            if let (depth, DESCRIBED) = nearest.ok_or(NOT_FOUND)?? {
+                return Ok(depth);
+            }
         }
+        ensure(kind_at(0)?.1 == DESCRIBED, NOT_FOUND).and(Ok(0))
     }
 
     /// "Verification of the Additional Information".
     pub fn password(&self, files: Files, depth: usize, number: u8) -> Result<Password, Status> {
-        let (_, record) = self.described(files, depth, number).ok_or(NOT_FOUND)?;
+        let (_, record) = self.described(files, depth, number)?;
         let objects = ber::parse_start(&record).0;
         let [first, format, ..] = objects[..] else { return Err(INCONSISTENT) };
         let (DESCRIBED, &[_, index @ 1..=254], tag::IDENTIFIER) =
@@ -169,18 +186,23 @@ impl Card<'_> {
         Ok(password)
     }
 
+    /// Takes a try and a use, for good: a power cut after this gives neither back.
+    pub fn count_try(&mut self, password: &mut Password) -> Result<(), Status> {
+        password.require_unblocked()?;
+        if let Some(left) = Change::Decrease.apply(password.uses(), &[1]) {
+            password.counters[3..][..left.len()].copy_from_slice(&left);
+        }
+        self.set_tries(password, password.tries() - 1)?;
+        self.commit()
+    }
+
     /// Counts a try, and gives all tries back if `given` is right. `None` is a wrong one.
     pub fn present(
         &mut self,
         password: &mut Password,
         given: Option<&Value>,
     ) -> Result<(), Status> {
-        password.require_unblocked()?;
-        if let Some(left) = Change::Decrease.apply(password.uses(), &[1]) {
-            password.counters[3..][..left.len()].copy_from_slice(&left);
-        }
-        self.set_tries(password, password.tries() - 1)?;
-        self.commit()?;
+        self.count_try(password)?;
         self.chip().spend(Work::Des { blocks: 1 });
         ensure(
             given.is_some_and(|given| given.record() == password.value),

@@ -184,11 +184,9 @@ impl Card<'_> {
     fn has_reached(&self, from: usize, alternative: &Alternative, stay: bool) -> bool {
         let leaving = self.channel.session.as_ref().filter(|_| !stay).map(|keys| keys.negotiator);
         let is_reached = |state: &State| match *state {
-            State::Password(reference) => {
-                self.password_level(from, reference).is_some_and(|depth| {
-                    self.channel.path[depth].passwords.contains(&reference.number)
-                })
-            }
+            State::Password(reference) => self
+                .password_level(from, reference)
+                .is_ok_and(|depth| self.channel.path[depth].passwords.contains(&reference.number)),
             State::Key(reference) => {
                 self.key_group(from, reference, Sort::Any).is_ok_and(|(depth, _)| {
                     let states = self.channel.path[depth].keys.iter();
