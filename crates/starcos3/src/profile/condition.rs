@@ -109,14 +109,26 @@ impl Parser<'_> {
             return parse(self.directory, text.get_ref(), self.depth + 1);
         }
         if let Some((depth, password)) = self.directory.look_up(name, |df| &df.passwords) {
+            let is_own = depth + 1 == self.directory.path.len();
+            if password.local_only && !is_own {
+                return Err(format!("`{name}` is `local-only` in a DF above"));
+            }
+            self.directory.require_unhidden(name, depth, |df, is_own| {
+                df.passwords.values().any(|other| {
+                    let both_link = other.value.is_none() && password.value.is_none();
+                    other.number == password.number && (is_own || !other.local_only) && !both_link
+                })
+            })?;
             let reference =
                 KeyReference { local: depth > 0, number: password.number, version: None };
             return Ok(template(crt::AUTHENTICATION, Some(usage::USER), &reference.emit()));
         }
-        let key = self.directory.key_reference(name);
-        let key = key.map_err(|_| {
-            format!("`{name}` is no password, key or condition of this DF or one above")
-        })?;
+        if self.directory.look_up(name, |df| &df.keys).is_none() {
+            return Err(format!(
+                "`{name}` is no password, key or condition of this DF or one above"
+            ));
+        }
+        let key = self.directory.key_reference(name)?;
         Ok(template(crt::AUTHENTICATION, Some(usage::CHECK), &key.emit()))
     }
 }
@@ -126,6 +138,11 @@ impl Directory<'_> {
         let (depth, key) = self
             .look_up(name, |df| &df.keys)
             .ok_or(format!("`{name}` is no key of this DF or one above"))?;
+        self.require_unhidden(name, depth, |df, is_own| {
+            df.keys
+                .values()
+                .any(|other| other.number == key.number && (is_own || !other.local_only))
+        })?;
         Ok(KeyReference { local: depth > 0, number: key.number, version: Some(key.version) })
     }
 

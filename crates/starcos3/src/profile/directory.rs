@@ -59,6 +59,27 @@ impl<'a> Directory<'a> {
         })
     }
 
+    /// The card searches by number, and takes the nearest. So `name`, of the DF at `depth`, cannot
+    /// be meant if a nearer DF `hides` it, which is told whether that is this DF. The MF's are
+    /// global, and never hidden.
+    pub fn require_unhidden(
+        &self,
+        name: &str,
+        depth: usize,
+        hides: impl Fn(&FileSpec, bool) -> bool,
+    ) -> Result<(), String> {
+        let hiding = (depth + 1..self.path.len()).find(|&nearer| {
+            depth > 0
+                && hides(self.plan[&self.path[..=nearer]].get_ref(), nearer + 1 == self.path.len())
+        });
+        hiding.map_or(Ok(()), |nearer| {
+            Err(format!(
+                "`{name}` is hidden by one with the same `number` in DF {}",
+                self.path[nearer]
+            ))
+        })
+    }
+
     pub fn algorithm(&self, name: &str) -> Result<Algorithm, String> {
         let algorithm = Algorithm::named(name)?;
         match algorithm.lacking_setting(self.settings) {

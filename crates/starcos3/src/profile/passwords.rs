@@ -49,6 +49,7 @@ pub struct CodeSpec {
 }
 
 const TRIES: u8 = 3;
+const SHORTEST_PASSWORD: usize = 6;
 
 /// Adds a value and its counters. Returns its record's number and its storage format.
 fn store(
@@ -64,7 +65,7 @@ fn store(
     };
     let forms = "a PIN has 4 to 12 digits; with `format = \"password\"`, any 4 to 8 characters";
     let value = written.decode(value.as_bytes()).map_err(|_| forms)?;
-    let minimum = minimum.unwrap_or(if is_pin { value.length.min(6) } else { 6 });
+    let minimum = minimum.unwrap_or(if is_pin { value.length.min(6) } else { SHORTEST_PASSWORD });
     let storage = Storage { is_pin, minimum }
         .id()
         .ok_or("the `minimum` is 4 to 12 for a PIN, and 6 to 8 for a password")?;
@@ -81,6 +82,17 @@ fn environment(number: u8, format: Transmission, key: &[u8]) -> Vec<u8> {
 }
 
 impl PasswordSpec {
+    fn is_bare(&self) -> bool {
+        self.format == Transmission::default()
+            && self.format_in.is_empty()
+            && self.key.is_none()
+            && self.minimum.is_none()
+            && self.tries.or(self.tries_left).is_none()
+            && self.access.is_empty()
+            && self.access_in.is_empty()
+            && self.resetting_code.is_none()
+    }
+
     pub fn add_to(
         &self,
         directory: &mut Directory<'_>,
@@ -93,6 +105,8 @@ impl PasswordSpec {
             .filter_map(|other| other.resetting_code.as_ref())
             .filter(|code| Some(code.number) == code_number)
             .count();
+        let formats = || self.format_in.values().chain([&self.format]);
+        let is_password = |format: &Transmission| *format == Transmission::Password;
         first_problem(&[
             (self.number.max(code_number.unwrap_or(0)) > HIGHEST_NUMBER, "a `number` is 0 to 7"),
             (same_number > 1, "another password of this DF has this `number`"),
@@ -103,8 +117,16 @@ impl PasswordSpec {
                 "a password of the MF needs a `value`",
             ),
             (
-                self.format == Transmission::Enciphered && self.key.is_none(),
+                self.value.is_none() && !self.is_bare(),
+                "without a `value` this is a link, which has only `number` and `local-only`",
+            ),
+            (
+                formats().any(|format| *format == Transmission::Enciphered) && self.key.is_none(),
                 "this format needs a `key`",
+            ),
+            (
+                formats().any(is_password) && !formats().all(is_password),
+                "the format `password` holds in all environments or in none",
             ),
         ])
         .at(name)?;
@@ -159,6 +181,13 @@ impl CodeSpec {
             of_password
         };
         let (format, tries) = (self.format.unwrap_or(inherited), self.tries.unwrap_or(TRIES));
+        first_problem(&[
+            (format == Transmission::Enciphered, "a resetting code cannot be `enciphered`"),
+            (
+                format == Transmission::Password && self.value.len() < SHORTEST_PASSWORD,
+                "a resetting code in the format `password` has 6 to 8 characters",
+            ),
+        ])?;
         let counters =
             [tries, tries].into_iter().chain(self.uses.into_iter().flat_map(|uses| [1, uses]));
         let (record, storage) =
