@@ -23,7 +23,7 @@ impl Card<'_> {
         check: impl FnOnce(&mut Self) -> Result<Option<T>, Status>,
     ) -> Result<T, Status> {
         let result = self.attempt(key, check);
-        self.channel.set_key_state(key.place, result.is_ok());
+        self.channel.set_key_state(key.place, result.is_ok() && !self.is_used_up(key));
         result
     }
 }

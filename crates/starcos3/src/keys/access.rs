@@ -92,6 +92,9 @@ impl Card<'_> {
         slot: Slot,
         accept: impl Fn(&Key) -> bool,
     ) -> Result<Key, Status> {
+        // A challenge lasts until the next command at most ("Random Numbers"). If it outlived the
+        // use of a key on another channel, the card could be made to answer it.
+        self.session.channels.iter_mut().for_each(|other| other.handover.challenge = None);
         let is_messaging = slot.1 & (usage::COMMAND | usage::RESPONSE) != 0;
         let wanted = match slot {
             Slot::MUTUAL => self.selected_algorithm(Slot::EXTERNAL)?,
@@ -241,6 +244,12 @@ impl Card<'_> {
             Origin::Session(_) => {}
         }
         Ok(())
+    }
+
+    /// Whether `key` was derived, and has had its last use.
+    pub fn is_used_up(&self, key: &Key) -> bool {
+        matches!(key.origin, Origin::Derived(_))
+            && !self.channel.derived.iter().any(|derived| derived.master == key.place)
     }
 
     /// Runs a `check` with `key`, which passes by giving something. The fault is counted first and
