@@ -3,10 +3,13 @@
 use std::ops::Range;
 
 use cardrig_os::FileId;
+use cardrig_os::iso::messaging::usage;
 use cardrig_wire::tlv::ber::{self, Objects};
 
 use super::{KeyId, Sort};
 use crate::algorithm::Role;
+use crate::environment::usage_in;
+use crate::messaging::Way;
 
 /// The tags in a description.
 pub mod tag {
@@ -153,17 +156,20 @@ impl MacOptions {
             Some(&[bits]) => bits & 1 != 0,
             Some(_) => return None,
         };
+        let mask = if usage_in(template) == Some(usage::COMMAND) { 0x0F } else { 0xFF };
         let lengths = match template.value(tag::MAC_LENGTHS) {
             None => None,
-            Some(&[lengths @ (0x04..=0x08 | 0xF4..=0xF8)]) => Some(lengths),
+            Some(&[byte]) if matches!(byte & mask, 0x04..=0x08 | 0xF4..=0xF8) => Some(byte & mask),
             Some(_) => return None,
         };
         Some(Self { covers_header, lengths })
     }
 
-    /// What both demand. `None` if they contradict each other.
-    pub fn and(self, other: Self) -> Option<Self> {
-        let agree = self.lengths.zip(other.lengths).is_none_or(|(own, other)| own == other);
+    /// What both demand for one way. `None` if they contradict each other.
+    pub fn and(self, other: Self, way: Way) -> Option<Self> {
+        let mask = if way == Way::Command { 0x0F } else { 0xFF };
+        let agree =
+            self.lengths.zip(other.lengths).is_none_or(|(own, other)| own & mask == other & mask);
         let covers_header = self.covers_header || other.covers_header;
         agree.then_some(Self { covers_header, lengths: self.lengths.or(other.lengths) })
     }

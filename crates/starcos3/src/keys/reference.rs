@@ -98,7 +98,7 @@ impl KeyReference {
         let Some(chosen) = chosen else { return self.version.map(|_| self) };
         let version = match (self.version, chosen.version.unwrap_or(ANY_VERSION)) {
             (Some(own), ANY_VERSION) => own,
-            (None | Some(ANY_VERSION), version) => version,
+            (None, version) => version,
             (Some(own), version) => (own == version).then_some(own)?,
         };
         let agree = (self.local, self.number) == (chosen.local, chosen.number);

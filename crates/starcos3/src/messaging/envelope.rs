@@ -2,9 +2,11 @@
 
 use cardrig_crypto::des::{BLOCK, Block};
 use cardrig_os::iso::messaging::{self, ISO_PADDED, crt, tag};
-use cardrig_wire::apdu::{Command, Expected};
+use cardrig_wire::Direction;
+use cardrig_wire::apdu::{Command, Expected, Header};
 use cardrig_wire::tlv::ber::{self, Objects};
 
+use crate::commands::{ins, traffic};
 use crate::keys::KeyReference;
 use crate::status::*;
 
@@ -15,6 +17,11 @@ pub struct Choice<'a> {
     pub icv: Option<Block>,
 }
 
+/// The manual has two forms of two bytes, a condition's and that of SET. No value is both.
+fn reference(bytes: &[u8]) -> Option<KeyReference> {
+    KeyReference::long(bytes).or(KeyReference::any(bytes))
+}
+
 impl<'a> Choice<'a> {
     fn among(objects: &Objects<'a>, tag: u16) -> Result<Option<Self>, Status> {
         let parse = |value| {
@@ -23,7 +30,7 @@ impl<'a> Choice<'a> {
                 ber::parse(value).filter(|all| all.are_distinct() && all.are_among(&known))?;
             let icv = template.value(crt::INITIAL_VALUE).map(Block::try_from).transpose().ok()?;
             let key = template.value(crt::KEY);
-            let is_reference = |key: &[u8]| key.len() == 1 || KeyReference::long(key).is_some();
+            let is_reference = |key: &[u8]| key.len() == 1 || reference(key).is_some();
             key.is_none_or(is_reference).then_some(Self { key, icv })
         };
         objects.value(tag).map(|value| parse(value).ok_or(SM_WRONG)).transpose()
@@ -33,7 +40,7 @@ impl<'a> Choice<'a> {
     pub fn key(self, group: KeyReference) -> Option<KeyReference> {
         match self.key? {
             &[version] => Some(KeyReference { version: Some(version), ..group }),
-            long => KeyReference::long(long),
+            longer => reference(longer),
         }
     }
 }
@@ -50,6 +57,8 @@ pub struct Envelope<'a> {
     pub body: Body<'a>,
     /// The Le of the plain command.
     pub expected: Expected,
+    /// Whether the command has response data, and asks for them.
+    pub is_answered: bool,
     /// The most bytes in the secured response.
     pub room: usize,
     pub covers_header: bool,
@@ -58,6 +67,19 @@ pub struct Envelope<'a> {
     /// The CCT and the CT for each way.
     pub checksum: [Option<Choice<'a>>; 2],
     pub confidentiality: [Option<Choice<'a>>; 2],
+}
+
+/// Whether a command can have response data. Any other ignores its Le.
+fn may_answer(header: Header) -> bool {
+    const BOTH_WAYS: [u8; 5] = [
+        ins::EXTERNAL_AUTHENTICATE,
+        ins::INTERNAL_AUTHENTICATE,
+        ins::PERFORM_SECURITY_OPERATION,
+        ins::SEARCH_RECORD,
+        ins::SELECT,
+    ];
+    let plain = Header { cla: header.cla & 0xF0, ..header };
+    traffic(plain).direction == Direction::FromCard || BOTH_WAYS.contains(&header.ins)
 }
 
 impl<'a> Envelope<'a> {
@@ -99,6 +121,7 @@ impl<'a> Envelope<'a> {
         Ok(Self {
             body,
             expected: expected.unwrap_or(Expected::Nothing),
+            is_answered: expected.is_some() && may_answer(command.header),
             room: command.expected.limit().max(256),
             covers_header,
             mac: mac.map(|mac| (mac, input)),

@@ -46,12 +46,15 @@ impl Card<'_> {
         from: usize,
         protection: &[Protection; 2],
     ) -> Result<Keys, Status> {
-        let command = protection[Way::Command as usize];
+        let [command, response] = protection;
         let is_enciphered = matches!(envelope.body, Body::Enciphered(_));
         let lacks_cipher = command.cipher.is_some() && envelope.has_data() && !is_enciphered;
         ensure((command.mac.is_none() || envelope.mac.is_some()) && !lacks_cipher, SM_MISSING)?;
         ensure(command.mac.is_some() || envelope.mac.is_none(), DENIED)?;
         ensure(command.cipher.is_some() || !is_enciphered, DENIED)?;
+        // Where there is nothing to encipher, a rule for cryptograms alone would let anyone pass.
+        let has_cryptogram = is_enciphered || response.cipher.is_some() && envelope.is_answered;
+        ensure(has_cryptogram || command.mac.or(response.mac).is_some(), DENIED)?;
 
         let mut keys = Keys::default();
         for way in Way::BOTH {
@@ -60,7 +63,8 @@ impl Card<'_> {
             let key =
                 self.messaging_key(from, slot, mac.map(|(key, _)| key), envelope.checksum[index])?;
             if let Some((key, (_, demanded))) = key.zip(mac) {
-                let options = MacOptions::parse(&key.template()).and_then(|own| own.and(demanded));
+                let options =
+                    MacOptions::parse(&key.template()).and_then(|own| own.and(demanded, way));
                 keys.mac[index] = Some((key, options.ok_or(INCONSISTENT)?));
             }
             let slot = Slot(crt::CONFIDENTIALITY, way.usage());
@@ -158,7 +162,7 @@ impl Card<'_> {
                 is_linked: key.option(tag::ICV) == Some(LINKED),
             });
         }
-        if let Some(key) = response_cipher.filter(|_| envelope.expected.limit() > 0) {
+        if let Some(key) = response_cipher.filter(|_| envelope.is_answered) {
             let secret = self.secret_of(&key)?;
             self.spend(&key)?;
             seal.cipher = Some(ResponseCipher { icv: cipher_icv(&key, &secret, mac_icv)?, secret });
