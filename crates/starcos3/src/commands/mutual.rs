@@ -3,18 +3,16 @@
 use cardrig_crypto::des::{BLOCK, Block};
 use cardrig_crypto::{padding, xor};
 use cardrig_os::Engine;
-use cardrig_os::iso::messaging::{crt, first_counter};
+use cardrig_os::iso::messaging::first_counter;
 use cardrig_wire::apdu::Response;
-use cardrig_wire::tlv::ber::emit;
 
 use super::Outcome;
-use crate::algorithm::Algorithm::{self, *};
-use crate::algorithm::{DOUBLE, Icv, Role};
+use crate::algorithm::Algorithm::*;
+use crate::algorithm::DOUBLE;
 use crate::card::Card;
-use crate::channel::SessionKeys;
 use crate::environment::Slot;
-use crate::keys::{Found, Key, KeyId, KeyPlace, Secret, Sort};
-use crate::reserved::{self, tag};
+use crate::keys::{Found, Key, Secret, SessionNames};
+use crate::reserved;
 use crate::status::*;
 
 const ZERO: Block = [0; BLOCK];
@@ -102,68 +100,4 @@ fn e_sign_k(
     let cryptogram = cipher.encipher(card.chip(), ZERO, &[&own, other, &own_half].concat())?;
     let mac = mac.mac(card.chip(), ZERO, &padding::iso(&cryptogram))?;
     Ok([&cryptogram[..], &mac].concat())
-}
-
-/// Under which descriptions session keys will go ("Negotiation Keys and Session Keys").
-pub struct SessionNames {
-    mac: KeyId,
-    cipher: Option<KeyId>,
-    /// The CTs of a KMT, which makes the keys go under the negotiating key's own description.
-    implied: Option<Vec<u8>>,
-}
-
-impl SessionNames {
-    pub fn of(card: &Card<'_>, key: &Key) -> Result<Self, Status> {
-        let (own, template) = (key.place.id, key.template());
-        if key.is_managed() {
-            let ciphers = template.iter().filter(|object| object.tag == crt::CONFIDENTIALITY);
-            let implied = Some(ciphers.flat_map(|object| object.raw).copied().collect());
-            return Ok(Self { mac: own, cipher: Some(own), implied });
-        }
-        let (mac, cipher) = match template.value(crt::KEY).ok_or(UNFIT)?.as_chunks() {
-            (&[both], []) if matches!(key.algorithm, Negotiation { keys: 1, .. }) => {
-                (both, Some(both))
-            }
-            (&[mac], []) => (mac, None),
-            (&[mac, cipher], []) => (mac, Some(cipher)),
-            _ => return Err(UNFIT),
-        };
-        let (mac, cipher) = (KeyId::of(mac), cipher.map(KeyId::of));
-        for id in [mac].into_iter().chain(cipher) {
-            let found = card
-                .key_at(KeyPlace { id, ..key.place }, Sort::SecretOrPublic)
-                .map_err(|_| UNFIT)?;
-            let description = &found.description;
-            ensure(
-                description.is_symmetric
-                    && description.is_volatile()
-                    && description.role == Role::Direct,
-                UNFIT,
-            )?;
-            card.templates(&found)?;
-        }
-        Ok(Self { mac, cipher, implied: None })
-    }
-
-    /// `keys` are the key for enciphering and then the one for MACs, or one for both.
-    pub fn establish(
-        self,
-        card: &mut Card<'_>,
-        negotiator: KeyPlace,
-        keys: &[u8],
-        counter: Option<u64>,
-    ) {
-        let algorithm =
-            Algorithm::Mac(DOUBLE, if counter.is_some() { Icv::Plain } else { Icv::Zero });
-        let checksum = emit(crt::CHECKSUM, &emit(tag::IDENTIFIER, algorithm.id()));
-        card.channel.end_session();
-        card.channel.set_key_state(negotiator, true);
-        card.channel.session = Some(SessionKeys {
-            negotiator,
-            mac: (self.mac, keys[keys.len() - DOUBLE..].to_vec()),
-            cipher: self.cipher.map(|id| (id, keys[..DOUBLE].to_vec())),
-            counter,
-            templates: self.implied.map(|ciphers| [checksum, ciphers].concat()),
-        });
-    }
 }

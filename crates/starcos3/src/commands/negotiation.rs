@@ -7,13 +7,12 @@ use cardrig_crypto::{Hash, iso9796, xor};
 use cardrig_os::Engine;
 use cardrig_os::iso::messaging::{crt, first_counter};
 
-use super::mutual::SessionNames;
 use crate::algorithm::Algorithm::{Agreement, RsaNegotiation};
 use crate::algorithm::{DOUBLE, Scheme};
 use crate::card::Card;
 use crate::channel::Half;
 use crate::environment::Slot;
-use crate::keys::{Key, KeyId, KeyPlace, Sort};
+use crate::keys::{Key, KeyId, KeyPlace, SessionNames, Sort};
 use crate::status::*;
 
 /// The bytes of a side's half of the two keys.

@@ -32,12 +32,15 @@ pub mod tag {
     pub const MAC_LENGTHS: u16 = 0x8E;
 }
 
-/// "Padding Indicators".
+/// "Padding Indicators", and that for ICVs.
 pub mod indicator {
     pub const NONE: u8 = 0x00;
     pub const PKCS1: u8 = 0x81;
     pub const DIN: u8 = 0x82;
     pub const EMV_PIN: u8 = 0x8E;
+
+    /// A MAC starts from the last one, and a cryptogram from its MAC's ICV.
+    pub const LINKED: u8 = 0x02;
 }
 
 /// The file of a key that lives only in RAM.

@@ -9,6 +9,7 @@ pub mod numbers;
 mod reference;
 mod search;
 mod secret;
+mod session;
 mod signature;
 
 pub use access::Key;
@@ -17,3 +18,4 @@ pub use numbers::{Components, Numbers};
 pub use reference::{KeyId, KeyPlace, KeyReference, Sort};
 pub use search::Found;
 pub use secret::Secret;
+pub use session::SessionNames;

@@ -11,13 +11,11 @@ use super::{Seal, Way};
 use crate::algorithm::{Algorithm, Icv};
 use crate::card::Card;
 use crate::environment::Slot;
+use crate::keys::description::indicator::LINKED;
 use crate::keys::description::tag;
 use crate::keys::{Key, KeyReference, MacOptions, Secret, Sort};
 use crate::rules::Protection;
 use crate::status::*;
-
-/// The ICV indicator by which a MAC starts from the last one, and a cryptogram from its MAC's ICV.
-const LINKED: u8 = 0x02;
 
 /// The keys for each way.
 #[derive(Default)]

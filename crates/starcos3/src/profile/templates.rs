@@ -190,7 +190,7 @@ impl Directory<'_> {
         parts.insert(0, emit(crt::USAGE, &[purpose]));
         let follows = if own.mac_follows_command { 0xF0 } else { 0 };
         let options = [
-            (tag::ICV, own.linked_icv.then_some(2)),
+            (tag::ICV, own.linked_icv.then_some(indicator::LINKED)),
             (tag::PADDING, own.padding.map(|padding| padding as u8)),
             (tag::MAC_HEADER, own.covers_header.then_some(1)),
             (tag::MAC_LENGTHS, own.mac_length.map(|length| follows | length)),
