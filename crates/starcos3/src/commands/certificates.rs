@@ -11,8 +11,8 @@ use crate::algorithm::Algorithm::{Certificate, PlainCertificate};
 use crate::card::Card;
 use crate::channel::ImportedKey;
 use crate::environment::{Slot, choose, environments};
-use crate::keys::numbers::tag::PUBLIC_KEY;
-use crate::keys::{Components, Key, KeyId, KeyPlace, Sort};
+use crate::keys::numbers::tag::{EXPONENT, MODULUS, PUBLIC_KEY};
+use crate::keys::{Components, Key, KeyId, KeyPlace, Sort, is_in_range};
 use crate::reserved::{self, CERTIFICATE_PROFILES};
 use crate::status::*;
 
@@ -114,10 +114,10 @@ fn signed_content(card: &mut Card<'_>, key: &Key, data: &[u8]) -> Result<Vec<u8>
         ) => {
             let (rsa, remainder) =
                 (numbers.rsa()?, objects.value(tag::REMAINDER).unwrap_or_default());
-            ensure(signature.len() == rsa.modulus().len(), WRONG_DATA)?;
+            ensure(is_in_range(&rsa, signature), WRONG_DATA)?;
             card.attempt(key, |card| {
-                let block = card.rsa_if_in_range(&rsa, signature)?;
-                Ok(block.and_then(|block| card.recover(&block, remainder, hash)))
+                let block = card.rsa(&rsa, signature)?;
+                Ok(card.recover(&block, remainder, hash))
             })
         }
         (PlainCertificate(scheme), [(tag::CONTENT, content), (tag::SIGNATURE, signature)]) => card
@@ -192,7 +192,8 @@ fn import(
         card.key_at(place, Sort::SecretOrPublic).map_err(|_| INCONSISTENT)?.description;
     ensure(description.is_volatile() && !description.is_symmetric, INCONSISTENT)?;
     let holder = || elements.get((0, tag::HOLDER)).map(<[u8]>::to_vec).ok_or(INCONSISTENT);
-    let name = description.name.filter(Vec::is_empty).map(|_| holder()).transpose()?;
+    let name =
+        description.name.as_ref().filter(|name| name.is_empty()).map(|_| holder()).transpose()?;
     let own = elements.0.iter().filter(|((holder, _), _)| *holder == PUBLIC_KEY);
     let mut components: Components = own.map(|&((_, tag), value)| (tag, value.to_vec())).collect();
     if components.len() == 1 && matches!(signer.algorithm, PlainCertificate(_)) {
@@ -200,6 +201,14 @@ fn import(
         components = card.components_of(signer)?.into_iter().chain(components).collect();
     }
     ensure(!components.is_empty(), INCONSISTENT)?;
+    if matches!(signer.algorithm, Certificate(_)) {
+        let awaits =
+            |part| description.length_of(part) == components.contains_key(&part).then_some(0);
+        ensure(
+            components.contains_key(&MODULUS) && awaits(MODULUS) && awaits(EXPONENT),
+            INCONSISTENT,
+        )?;
+    }
     if let Some(old) = card.channel.imported.replace(ImportedKey { place, name, components }) {
         card.channel.revoke(old.place);
     }

@@ -52,25 +52,26 @@ pub fn generate(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
     let (length, exponent) = length.zip(exponent).ok_or(INCONSISTENT)?;
     ensure(exponent.last().is_some_and(|last| last % 2 == 1), INCONSISTENT)?;
     card.require_ram(0, WORKING_NUMBERS * length)?;
-    set_life(card, &halves, LifeCycle::Deactivated)?;
-    card.commit()?;
 
     card.chip().spend(Work::RsaGeneration { bits: 8 * length });
     let pair =
         KeyPair::with_exponent(card.chip().random(), 8 * length, PRIME_DIFFERENCE, &exponent);
     let pair = pair.map_err(|_| INCONSISTENT)?;
+    let width = key.description.length_of(numbers::tag::EXPONENT).unwrap_or(exponent.len());
+    let exponent = padding::leading_zeros(&exponent, width).map_err(|_| INCONSISTENT)?;
+    let mut data = [
+        long_object(numbers::tag::MODULUS, &pair.modulus),
+        long_object(numbers::tag::EXPONENT, &exponent),
+    ]
+    .concat();
+    if let Some(exporter) = exporter {
+        data = export(card, &key, &exporter, &data)?;
+    }
+    ensure(public_file.as_ref().is_none_or(|file| data.len() <= file.size()), INCONSISTENT)?;
+
+    set_life(card, &halves, LifeCycle::Deactivated)?;
+    card.commit()?;
     if let Some(file) = public_file {
-        let width = key.description.length_of(numbers::tag::EXPONENT).unwrap_or(exponent.len());
-        let exponent = padding::leading_zeros(&exponent, width).map_err(|_| INCONSISTENT)?;
-        let mut data = [
-            long_object(numbers::tag::MODULUS, &pair.modulus),
-            long_object(numbers::tag::EXPONENT, &exponent),
-        ]
-        .concat();
-        if let Some(exporter) = exporter {
-            data = export(card, &key, &exporter, &data)?;
-        }
-        ensure(data.len() <= file.size(), INCONSISTENT)?;
         data.resize(file.size(), 0);
         card.volume.store.write(file.data().start, &data);
     }
@@ -94,11 +95,7 @@ fn public_file(
     let named =
         [key.description.files.get(1), public.and_then(|public| public.description.files.first())];
     ensure(named[0].zip(named[1]).is_none_or(|(first, second)| first == second), UNFIT)?;
-    let open = |&id| {
-        let file = reserved::file(&card.volume, card.df_at(key.place.depth), id);
-        file.filter(|file| file.structure() == Structure::Transparent).ok_or(INCONSISTENT)
-    };
-    named[0].or(named[1]).map(open).transpose()
+    named[0].or(named[1]).map(|&id| card.public_key_file(key.place.depth, id)).transpose()
 }
 
 fn store_private(card: &mut Card<'_>, key: &Found, pair: &KeyPair) -> Result<(), Status> {

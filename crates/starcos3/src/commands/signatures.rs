@@ -7,8 +7,8 @@ use super::{DONE, Outcome, Request};
 use crate::algorithm::Algorithm::Signature;
 use crate::card::Card;
 use crate::environment::Slot;
-use crate::keys::Key;
 use crate::keys::description::tag;
+use crate::keys::{Key, Numbers, is_in_range};
 use crate::status::*;
 
 pub const SIGNATURE: u16 = 0x9E;
@@ -66,6 +66,9 @@ pub fn verify(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
         return Err(WRONG_DATA);
     };
     let numbers = card.numbers_of(&key)?;
+    if let Numbers::Rsa(rsa) = &numbers {
+        ensure(is_in_range(rsa, value), WRONG_DATA)?;
+    }
     card.attempt(&key, |card| Ok(card.verify(&numbers, scheme, &hash, value)?.then_some(())))?;
     DONE
 }

@@ -19,3 +19,4 @@ pub use reference::{KeyId, KeyPlace, KeyReference, Sort};
 pub use search::Found;
 pub use secret::Secret;
 pub use session::SessionNames;
+pub use signature::is_in_range;

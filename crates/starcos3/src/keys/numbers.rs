@@ -9,6 +9,8 @@ use std::ops::RangeInclusive;
 use cardrig_crypto::group::{FieldSpec, Group};
 use cardrig_crypto::padding::{leading_zeros, without_leading_zeros};
 use cardrig_crypto::rsa::{CrtKey, KeyPair, RsaKey};
+use cardrig_os::FileId;
+use cardrig_os::iso::{File, Structure};
 use cardrig_wire::tlv::ber;
 
 use super::{Description, Found};
@@ -141,6 +143,13 @@ pub fn private_records(pair: &KeyPair) -> Result<Vec<Vec<u8>>, cardrig_crypto::E
 }
 
 impl Card<'_> {
+    /// A secret file will not do, since ENCIPHER gives a modulus away.
+    pub fn public_key_file(&self, depth: usize, id: FileId) -> Result<File, Status> {
+        let file = reserved::file(&self.volume, self.df_at(depth), id);
+        file.filter(|file| file.structure() == Structure::Transparent && !reserved::is_secret(id))
+            .ok_or(INCONSISTENT)
+    }
+
     /// What the key's file holds, or the RAM.
     pub fn components_of(&self, key: &Found) -> Result<Components, Status> {
         let (depth, &id) = (key.place.depth, key.description.files.first().ok_or(INCONSISTENT)?);
@@ -153,8 +162,7 @@ impl Card<'_> {
                 self.channel.imported.as_ref().filter(|imported| imported.place == key.place);
             return Ok(imported.ok_or(NOT_FOUND)?.components.clone());
         }
-        let file = reserved::file(&self.volume, self.df_at(depth), id).ok_or(INCONSISTENT)?;
-        let data = self.volume.data(&file);
+        let data = self.volume.data(&self.public_key_file(depth, id)?);
         let mut objects = ber::parse_start(&data).0;
         if let Some(export) = objects.first().filter(|first| ber::is_constructed(first.tag)) {
             let inner = ber::parse_start(export.value).0.value(tag::PUBLIC_KEY);

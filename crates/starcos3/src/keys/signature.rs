@@ -19,6 +19,12 @@ fn suits(scheme: Scheme, group: &Group) -> bool {
     )
 }
 
+/// Whether `input` is as long as the modulus, and less.
+pub fn is_in_range(key: &RsaKey, input: &[u8]) -> bool {
+    let modulus = key.modulus();
+    input.len() == modulus.len() && *input < *modulus
+}
+
 impl Card<'_> {
     pub fn rsa(&mut self, key: &RsaKey, block: &[u8]) -> Result<Vec<u8>, Status> {
         self.chip().rsa(key, block).map_err(Refusal::status)
@@ -103,15 +109,12 @@ impl Card<'_> {
         iso9796::recover(block, outside, hash)
     }
 
-    /// `None` unless `input` is as long as the modulus, and less.
+    /// `None` unless `input` [`is_in_range`].
     pub fn rsa_if_in_range(
         &mut self,
         key: &RsaKey,
         input: &[u8],
     ) -> Result<Option<Vec<u8>>, Status> {
-        let modulus = key.modulus();
-        (input.len() == modulus.len() && *input < *modulus)
-            .then(|| self.rsa(key, input))
-            .transpose()
+        is_in_range(key, input).then(|| self.rsa(key, input)).transpose()
     }
 }
