@@ -100,6 +100,10 @@ fn discrete_components(group: Group, public: Vec<u8>) -> (u16, Components) {
     (part::CURVE, components)
 }
 
+fn is_exponent(digits: &[u8]) -> bool {
+    !matches!(digits, [0, ..] | [1]) && digits.last().is_some_and(|last| last % 2 == 1)
+}
+
 impl KeySpec {
     pub fn add_to(
         &self,
@@ -130,6 +134,11 @@ impl KeySpec {
             ),
             (twins.count() > 1, "another key of this DF has this `number` and `version`"),
             (self.algorithms.is_empty(), "a key needs `algorithms`"),
+            (self.exponent.is_some() && self.generate.is_none(), "`exponent` goes with `generate`"),
+            (
+                self.exponent.as_deref().is_some_and(|digits| !is_exponent(digits)),
+                "an `exponent` is odd, above 1, and has no leading zero byte",
+            ),
             (
                 self.name.as_ref().is_some_and(|name| name.len() < 4),
                 "a key's `name` has at least 4 bytes",

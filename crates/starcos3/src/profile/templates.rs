@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use cardrig_os::iso::messaging::{crt, usage};
-use cardrig_os::{Located, SetupError, Spanned, Table, hex_key};
+use cardrig_os::{Located, SetupError, Spanned, Table, first_problem, hex_key};
 use cardrig_wire::tlv::ber::emit;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
@@ -161,6 +161,26 @@ impl Directory<'_> {
             });
             return Err(format!("`{}` needs {needed}", own.name));
         }
+        let is_mac = matches!(algorithm, Algorithm::Mac(..));
+        first_problem(&[
+            (own.padding.is_some() && algorithm != Algorithm::Rsa, "`padding` is for `rsa`"),
+            (
+                (own.covers_header || own.mac_length.is_some()) && !is_mac,
+                "`covers-header` and `mac-length` are for a MAC",
+            ),
+            (
+                own.mac_follows_command && own.mac_length.is_none(),
+                "`mac-follows-command` needs a `mac-length`",
+            ),
+            (
+                own.derived_uses.is_some() && !matches!(algorithm, Algorithm::Derivation(_)),
+                "`derived-uses` is for a key that derives",
+            ),
+            (
+                is_private && algorithm.role() == Role::Managing && own.session_keys.is_empty(),
+                "a private key that negotiates needs `session-keys`",
+            ),
+        ])?;
         let mut parts = vec![emit(IDENTIFIER, algorithm.id())];
         if length.is_some() && algorithm.role() == Role::Managing && own.session_keys.is_empty() {
             let length = if let Algorithm::Derivation(length) = algorithm {
