@@ -58,7 +58,10 @@ pub fn verify(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
     ensure(!found.description.is_private, UNFIT)?;
     card.key_for(&found, Slot::VERIFY, |key| matches!(key.algorithm, Signature(..)))?;
     let hash = card.channel.hash.clone().ok_or(NOT_FOUND)?;
-    let suits_hash = |key: &Key| matches!(key.algorithm, Signature(_, own) if own.is_none_or(|own| own == hash.0));
+    let suits_hash = |key: &Key| match key.algorithm {
+        Signature(_, own) => own.is_none_or(|own| own == hash.0),
+        _ => false,
+    };
     let key = card.key_for(&found, Slot::VERIFY, suits_hash).map_err(|_| NOT_FOUND)?;
     let Signature(scheme, _) = key.algorithm else { return Err(UNFIT) };
 
