@@ -72,6 +72,11 @@ fn under_t0_get_response_fetches_the_data() {
         < 61 01
         > 01 C0 00 00 01
         < 04 90 00
+        # One channel cannot fetch another's data.
+        > 00 A4 00 00 02 3F00
+        < 61 08
+        > 01 C0 00 00 08
+        < 69 85
         > 01 70 80 01 00
         < 90 00
         > 00 04 00 00 00

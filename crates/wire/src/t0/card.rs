@@ -9,12 +9,15 @@ use crate::outbox::{Outbox, Outgoing};
 use crate::{Burst, Cycles, Direction, Meaning, Parameters, Status, WrongLe};
 
 const GET_RESPONSE: u8 = 0xC0;
+const CHANNEL: u8 = 0b11;
 
 /// A response that the reader has not fetched yet.
 #[derive(Debug)]
 struct Held {
     response: Response,
     secret: bool,
+    /// No other logical channel can fetch it.
+    channel: u8,
     /// The header that drew `6Cxx`. Its repetition gets this response, so that a command with
     /// side effects runs once.
     asked_by: Option<[u8; 4]>,
@@ -78,16 +81,19 @@ impl CardSide {
         let header = [cla, ins, p1, p2];
         // Any other GET RESPONSE goes to the application, which has its own refusal for it.
         let fetches = [ins, p1, p2] == [GET_RESPONSE, 0, 0];
-        let (mut held, ready) = match self.held.take() {
-            Some(held) if fetches || held.asked_by == Some(header) => (held, now),
-            _ => {
+        let channel = cla & CHANNEL;
+        let is_asked_for =
+            |held: &Held| fetches && held.channel == channel || held.asked_by == Some(header);
+        let (mut held, ready) = match self.held.take().filter(is_asked_for) {
+            Some(held) => (held, now),
+            None => {
                 // T=0 drops the Le of case 4, so the card prepares all that there is.
                 if command.len() > HEADER {
                     command.push(0);
                 }
                 let reply = card.application.execute(now, &command).ok_or(Mute)?;
                 let secret = card.traffic(&command).is_some_and(|t| t.secret_response);
-                (Held { response: reply.response, secret, asked_by: None }, reply.ready)
+                (Held { response: reply.response, secret, channel, asked_by: None }, reply.ready)
             }
         };
 
