@@ -129,7 +129,8 @@ impl Card {
         let chip = Chip::new(header.chip.clone(), eeprom, seed);
         let silicon =
             Silicon { chip, os, link: header.link.clone(), recorder: None, faults: Vec::new() };
-        let end = CardEnd::new(silicon, header.link.options());
+        let end = CardEnd::new(silicon, header.link.options())
+            .with_antenna(header.link.contactless.as_ref().map(|spec| spec.antenna(seed)));
         Self {
             name: source.display().to_string(),
             seed,
@@ -187,7 +188,17 @@ impl Card {
         })
     }
 
-    /// Its contacts.
+    /// Whether it has a contactless interface.
+    pub fn has_antenna(&self) -> bool {
+        self.header.link.contactless.is_some()
+    }
+
+    /// Whether a reader that is told nothing is to use that.
+    pub fn prefers_antenna(&self) -> bool {
+        self.header.link.contactless.as_ref().is_some_and(|spec| spec.preferred)
+    }
+
+    /// Its contacts, or its antenna.
     pub fn contacts(&mut self) -> &mut dyn Line {
         &mut self.end
     }

@@ -11,6 +11,7 @@ const FAMILIES: &[Entry] = &[
     Entry::of::<cardrig_cardos::CardOs>(),
     Entry::of::<cardrig_starcos_s::StarcosS>(),
     Entry::of::<cardrig_starcos3::Starcos3>(),
+    Entry::of::<cardrig_scosta::Scosta>(),
 ];
 
 /// An OS, and the EEPROM on which it runs.
@@ -52,8 +53,9 @@ fn make<F: Family>(profile: &Profile<'_>, seed: u64) -> Result<Machine, Error> {
     let mut factory = spec.clone();
     factory.eeprom.endurance = u32::MAX;
     let mut chip = Chip::new(factory, Eeprom::erased(&spec.eeprom, os.eeprom_size()), !seed);
-    let supplies =
-        Supplies { token: token.as_ref(), read: &|shelf, name| profile.read(shelf, name) };
+    let passport = profile.passport()?;
+    let read = |shelf, name: &_| passport.get(name).unwrap_or_else(|| profile.read(shelf, name));
+    let supplies = Supplies { token: token.as_ref(), read: &read };
     os.personalise(&mut chip, &contents, &supplies)
         .map_err(|error| profile.error(error.span, error.message))?;
     Ok(Machine { os: Box::new(os), eeprom: chip.into_eeprom().unworn(), settings })

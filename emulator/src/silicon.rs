@@ -59,7 +59,7 @@ impl Silicon {
 
 impl Application for Silicon {
     fn reset(&mut self, at: Cycles, kind: Reset) -> Option<Answer> {
-        let state = if kind == Reset::Cold { Power::ColdReset } else { Power::WarmReset };
+        let state = if kind == Reset::Warm { Power::WarmReset } else { Power::ColdReset };
         self.note(at, Event::Power { state });
         self.chip.power_on();
         self.chip.restart_at(at);

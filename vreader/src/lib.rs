@@ -6,6 +6,7 @@
 pub mod ccid;
 mod dialogue;
 pub mod pcsc;
+mod pseudo;
 mod reader;
 mod rig;
 mod tracer;

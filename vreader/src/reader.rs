@@ -5,9 +5,10 @@ use std::time::Duration;
 use cardrig_emulator::{Card, Error};
 use cardrig_trace::Record;
 use cardrig_wire::apdu::MAX_RESPONSE;
+use cardrig_wire::radio::{BitRate, CARRIER, FrameSize};
 use cardrig_wire::{Cycles, Frequency, Line, LinkError, Parameters, Protocol, ReaderEnd, Reset};
 
-use crate::Tracer;
+use crate::{Tracer, pseudo};
 
 /// The longest T=1 information field that the reader takes.
 const IFSD: u8 = 254;
@@ -39,6 +40,8 @@ impl Default for Options {
 pub enum ReaderError {
     #[error("there is no card in the reader")]
     NoCard,
+    #[error("the card has no contactless interface")]
+    NoAntenna,
     #[error(transparent)]
     Link(#[from] LinkError),
     /// The card answered, but its image could not take what it wrote.
@@ -52,6 +55,7 @@ pub struct Reader {
     options: Options,
     end: ReaderEnd,
     card: Option<Card>,
+    is_contactless: bool,
     /// How far [`Reader::take_delay`] has accounted for the card's time.
     paced: Cycles,
     failures: Vec<Error>,
@@ -65,6 +69,7 @@ impl Reader {
             options,
             end: ReaderEnd::default(),
             card: None,
+            is_contactless: false,
             paced: Cycles(0),
             failures: Vec::new(),
         }
@@ -73,9 +78,13 @@ impl Reader {
     /// Puts a card in, without power.
     pub fn insert(&mut self, mut card: Card) {
         self.remove();
-        card.set_clock(self.options.clock);
+        self.is_contactless = self
+            .options
+            .protocol
+            .map_or(card.prefers_antenna(), |only| only == Protocol::Contactless);
+        card.set_clock(self.clock());
         if let Some(tracer) = &self.options.tracer {
-            card.start_trace(self.now(), self.options.clock, tracer.masked);
+            card.start_trace(self.now(), self.clock(), tracer.masked);
         }
         self.card = Some(card);
     }
@@ -100,6 +109,11 @@ impl Reader {
     /// The time on the card's clock.
     pub fn now(&self) -> Cycles {
         self.end.now()
+    }
+
+    /// The frequency of that clock: the reader's, or the carrier's for a contactless card.
+    pub fn clock(&self) -> Frequency {
+        if self.is_contactless { CARRIER } else { self.options.clock }
     }
 
     /// Its options.
@@ -157,8 +171,17 @@ impl Reader {
         Ok(result?)
     }
 
-    /// Resets the card: cold if it has no power, else warm.
+    /// Resets the card: cold if it has no power or no contacts, else warm.
     pub fn reset(&mut self) -> Result<(), ReaderError> {
+        if self.is_contactless {
+            self.card
+                .as_ref()
+                .filter(|card| !card.has_antenna())
+                .map_or(Ok(()), |_| Err(ReaderError::NoAntenna))?;
+            return self.operate(|end, line| {
+                end.activate(line, BitRate::FASTEST, FrameSize::LARGEST).map(drop)
+            });
+        }
         self.operate(|end, line| {
             let kind = if end.atr().is_some() { Reset::Warm } else { Reset::Cold };
             end.reset(line, kind).map(drop)
@@ -180,7 +203,9 @@ impl Reader {
     pub fn protocols(&self) -> Vec<Protocol> {
         let offered = self.end.offered();
         let usable = |protocol: &Protocol| {
-            offered.contains(protocol) && self.options.protocol.is_none_or(|only| only == *protocol)
+            offered.contains(protocol)
+                && (self.is_contactless
+                    || self.options.protocol.is_none_or(|only| only == *protocol))
         };
         [Protocol::T1, Protocol::T0].into_iter().filter(usable).collect()
     }
@@ -197,8 +222,11 @@ impl Reader {
         Ok(())
     }
 
-    /// Starts `protocol`, after a reset.
+    /// Starts `protocol`, after a reset. With a contactless card it is only a name for the host.
     pub fn start(&mut self, protocol: Protocol) -> Result<(), ReaderError> {
+        if self.is_contactless {
+            return Ok(self.end.uid().map(drop).ok_or(LinkError::Inactive)?);
+        }
         self.operate(|end, line| end.start(line, protocol, IFSD))
     }
 
@@ -216,12 +244,15 @@ impl Reader {
 
     /// Sends a command APDU, and returns the response with its status word.
     pub fn transmit(&mut self, command: &[u8]) -> Result<Vec<u8>, ReaderError> {
+        if let Some(response) = pseudo::answer(&self.end, command) {
+            return Ok(response.emit());
+        }
         self.operate(|end, line| end.transmit(line, command, MAX_RESPONSE))
     }
 
     /// How long a real card would have taken since this was last asked; zero unless `realtime`.
     pub fn take_delay(&mut self) -> Duration {
         let cycles = self.now() - std::mem::replace(&mut self.paced, self.end.now());
-        if self.options.realtime { self.options.clock.duration(cycles) } else { Duration::ZERO }
+        if self.options.realtime { self.clock().duration(cycles) } else { Duration::ZERO }
     }
 }

@@ -167,6 +167,7 @@ impl Seed {
 enum ProtocolName {
     T0,
     T1,
+    Contactless,
 }
 
 /// What `run`, `serve` and `apdu` share.
@@ -231,6 +232,7 @@ impl RigOptions {
         options.protocol = self.protocol.map(|name| match name {
             ProtocolName::T0 => Protocol::T0,
             ProtocolName::T1 => Protocol::T1,
+            ProtocolName::Contactless => Protocol::Contactless,
         });
         options.tracer =
             self.trace.as_ref().map(|path| Tracer::create(path, !self.unmasked)).transpose()?;

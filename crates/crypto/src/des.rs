@@ -4,7 +4,7 @@ use cbc::cipher::{BlockModeDecrypt, BlockModeEncrypt, InnerIvInit, KeyInit};
 use des::cipher::{Array, BlockCipherDecrypt, BlockCipherEncrypt};
 use des::{Des, TdesEde3};
 
-use crate::Error;
+use crate::{Error, Hash};
 
 /// The bytes in a block.
 pub const BLOCK: usize = 8;
@@ -83,6 +83,14 @@ impl Key {
 /// `key` with the lowest bit of each byte set so that the byte has an odd number of ones.
 pub fn with_odd_parity(key: &[u8]) -> Vec<u8> {
     key.iter().map(|byte| byte ^ u8::from(byte.count_ones() % 2 == 0)).collect()
+}
+
+/// A double key for enciphering and one for MACs, from SHA-1 over `secret` and a counter. ICAO
+/// 9303, E-SignK and ANSI X9.63 agree on this.
+pub fn derive_keys(secret: &[u8]) -> [Vec<u8>; 2] {
+    [1_u32, 2].map(|counter| {
+        with_odd_parity(&Hash::Sha1.of(&[secret, &counter.to_be_bytes()].concat())[..2 * BLOCK])
+    })
 }
 
 fn in_blocks(

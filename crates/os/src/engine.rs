@@ -32,17 +32,16 @@ pub trait Engine {
     /// Raw RSA.
     fn rsa(&mut self, key: &RsaKey, block: &[u8]) -> Result<Vec<u8>, Error>;
 
-    /// A key for enciphering and one for MACs, from SHA-1 over `secret` and a counter. ICAO 9303,
-    /// E-SignK and ANSI X9.63 agree on this.
-    fn derive_keys(&mut self, secret: &[u8]) -> [Vec<u8>; 2] {
-        [1_u32, 2].map(|counter| {
-            let hash = self.hash(Hash::Sha1, &[secret, &counter.to_be_bytes()].concat());
-            des::with_odd_parity(&hash[..2 * des::BLOCK])
-        })
-    }
+    /// The two keys of [`des::derive_keys`].
+    fn derive_keys(&mut self, secret: &[u8]) -> [Vec<u8>; 2];
 }
 
 impl Engine for Chip {
+    fn derive_keys(&mut self, secret: &[u8]) -> [Vec<u8>; 2] {
+        (0..2).for_each(|_| self.spend(Work::Hash { bytes: secret.len() + 4 }));
+        des::derive_keys(secret)
+    }
+
     fn encipher(
         &mut self,
         key: &des::Key,

@@ -114,6 +114,31 @@ impl Records {
         numbered.filter(|&(place, _)| fits(place)).map(|(_, number)| number).collect()
     }
 
+    /// The number of the first, last, next or previous record that starts with `tag`, for a
+    /// `mode` from 0 to 3 (ISO 7816-4, table 49). In a ring, the search goes round.
+    pub fn occurrence(
+        &self,
+        store: &Store<'_>,
+        mode: u8,
+        tag: Option<u8>,
+        current: Option<u8>,
+    ) -> Option<u8> {
+        let mut numbers = self.numbers(store, tag);
+        let is_backwards = mode & 1 == 1;
+        if is_backwards {
+            numbers.reverse();
+        }
+        let Some(current) = current.filter(|_| mode & 2 != 0) else {
+            return numbers.first().copied();
+        };
+        let beyond = numbers
+            .iter()
+            .find(|&&number| if is_backwards { number < current } else { number > current });
+        beyond
+            .or(numbers.first().filter(|_| matches!(self.layout, RecordLayout::Cyclic(_))))
+            .copied()
+    }
+
     fn check(&self, record: &[u8]) -> Result<(), RecordError> {
         match self.layout {
             RecordLayout::LinearTlv => match simple::split(record) {

@@ -90,6 +90,11 @@ impl<'a> Store<'a> {
         }
     }
 
+    /// Drops the pending writes.
+    pub fn forget(&mut self) {
+        self.pending.clear();
+    }
+
     /// Makes the pending writes last.
     pub fn commit(&mut self) -> Result<(), WriteError> {
         if self.pending.is_empty() {

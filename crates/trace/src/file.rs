@@ -16,6 +16,8 @@ pub enum TraceError {
     Line { line: usize, cause: String },
     #[error("it has no events for slot {0}")]
     NoSlot(usize),
+    #[error("its card is contactless, and has no lines to draw")]
+    Contactless,
     #[error("{0}")]
     Io(#[from] io::Error),
 }

@@ -8,7 +8,9 @@ use crate::apdu::{Command, Header, Response};
 use crate::atr::Atr;
 use crate::outbox::{Outbox, Outgoing};
 use crate::pps::{self, Pps};
-use crate::{Burst, Cycles, Line, Parameters, PpsPolicy, Protocol, Rate, Reset, Sender, t0, t1};
+use crate::{
+    Burst, Cycles, Line, Parameters, PpsPolicy, Protocol, Rate, Reset, Sender, radio, t0, t1,
+};
 
 /// From the release of RST to TS; 6.2.2 allows 400 to 40,000 cycles.
 const ANSWER_DELAY: Cycles = Cycles(10_000);
@@ -80,7 +82,9 @@ pub enum Meaning {
     Atr,
     /// A PPS request or response.
     Pps,
-    /// A T=1 block, valid or not.
+    /// A frame that finds, selects or activates a contactless card.
+    Activation,
+    /// A T=1 or contactless block, valid or not.
     Block,
     /// A T=0 command header.
     Header,
@@ -173,6 +177,24 @@ impl Context<'_> {
         self.application.observe(Observation::Command { at, bytes, secret });
     }
 
+    /// Runs a whole command. Returns the response, when it is ready, and whether it is secret.
+    pub fn execute(&mut self, at: Cycles, command: &[u8]) -> Result<(Vec<u8>, Cycles, bool), Mute> {
+        self.saw_command(at, command);
+        let Reply { response, ready } = self.application.execute(at, command).ok_or(Mute)?;
+        let is_secret = !response.data.is_empty()
+            && self.traffic(command).is_some_and(|traffic| traffic.secret_response);
+        let bytes = response.emit();
+        self.saw_response(ready, &bytes, is_secret);
+        Ok((bytes, ready, is_secret))
+    }
+
+    /// If `part` of a command holds a secret: how many bytes come before that.
+    pub fn public_part(&self, earlier: &[u8], part: &[u8]) -> Option<usize> {
+        let start: Vec<u8> = earlier.iter().chain(part).take(4).copied().collect();
+        let public = 5_usize.saturating_sub(earlier.len());
+        (self.traffic(&start)?.secret_command && public < part.len()).then_some(public)
+    }
+
     pub fn saw_response(&mut self, at: Cycles, bytes: &[u8], is_secret: bool) {
         let secret = if is_secret { 0..bytes.len() - 2 } else { 0..0 };
         self.application.observe(Observation::Response { at, bytes, secret });
@@ -191,6 +213,7 @@ enum State {
     Answered(Atr, Option<Protocol>),
     T0(t0::CardSide),
     T1(t1::CardSide),
+    Radio(radio::CardSide),
 }
 
 /// The card's end of the link, with the application behind it.
@@ -198,6 +221,7 @@ enum State {
 pub struct CardEnd<A> {
     application: A,
     options: CardOptions,
+    antenna: Option<radio::Antenna>,
     link: Parameters,
     state: State,
     outbox: Outbox,
@@ -207,7 +231,19 @@ impl<A: Application> CardEnd<A> {
     /// A card without power.
     pub fn new(application: A, options: CardOptions) -> Self {
         let link = Parameters::of(&Atr::default());
-        Self { application, options, link, state: State::Mute, outbox: Outbox::default() }
+        Self {
+            application,
+            options,
+            antenna: None,
+            link,
+            state: State::Mute,
+            outbox: Outbox::default(),
+        }
+    }
+
+    /// The same card, with a contactless interface or without.
+    pub fn with_antenna(self, antenna: Option<radio::Antenna>) -> Self {
+        Self { antenna, ..self }
     }
 
     /// What stands behind the link.
@@ -225,7 +261,7 @@ impl<A: Application> CardEnd<A> {
         self.state = match protocol {
             Some(Protocol::T0) => State::T0(t0::CardSide::default()),
             Some(Protocol::T1) => State::T1(t1::CardSide::default()),
-            None => State::Mute,
+            _ => State::Mute,
         };
     }
 
@@ -261,6 +297,16 @@ impl<A: Application> CardEnd<A> {
 impl<A: Application> Line for CardEnd<A> {
     fn reset(&mut self, at: Cycles, kind: Reset) {
         (self.state, self.outbox) = (State::Mute, Outbox::default());
+        if kind == Reset::Field {
+            let Some(antenna) = self.antenna.clone() else { return };
+            let side = self
+                .application
+                .reset(at, kind)
+                .map(|answer| radio::CardSide::new(antenna, answer.ready));
+            (self.state, self.link.protocol) =
+                (side.map_or(State::Mute, State::Radio), Some(Protocol::Contactless));
+            return;
+        }
         let answer = self.application.reset(at, kind);
         let Some(answer) = answer.filter(|answer| !answer.atr.is_empty()) else { return };
         let atr = Atr::parse(&answer.atr);
@@ -303,19 +349,23 @@ impl<A: Application> Line for CardEnd<A> {
             }
             self.start(*protocol);
         }
-        self.listen(&mut burst);
+        if !matches!(self.state, State::Radio(_)) {
+            self.listen(&mut burst);
+        }
 
         let busy = self.outbox.next_start().is_some_and(|start| start > burst.start);
         if busy || matches!(self.state, State::Mute) {
             self.saw(Sender::Reader, Meaning::Unheard, &burst, 0..burst.bytes.len());
             return None;
         }
-        self.outbox.heard(&burst, self.link.turnaround());
-        let Self { application, link, options, outbox, state } = self;
+        let is_radio = matches!(self.state, State::Radio(_));
+        self.outbox.heard(&burst, if is_radio { Cycles(0) } else { self.link.turnaround() });
+        let Self { application, link, options, outbox, state, .. } = self;
         let context = &mut Context { application, link, options: *options, outbox };
         let outcome = match state {
             State::T0(side) => side.receive(context, &burst),
             State::T1(side) => side.receive(context, &burst),
+            State::Radio(side) => side.receive(context, &burst),
             State::Mute | State::Answered(..) => Ok(()),
         };
         if outcome.is_err() {

@@ -15,6 +15,7 @@ mod outbox;
 mod parameters;
 mod port;
 mod pps;
+pub mod radio;
 mod reader;
 mod status;
 mod t0;

@@ -4,14 +4,19 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Cycles, Etu, Rate};
 
-/// How a byte becomes levels on the line (8.1).
+/// How a byte becomes levels on the line (8.1), or modulates the field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Convention {
     /// High is 1, and the least significant bit goes first.
     Direct,
     /// Low is 1, and the most significant bit goes first.
     Inverse,
+    /// The frames of ISO 14443, type A.
+    TypeA,
+    /// Those of type B.
+    TypeB,
 }
 
 impl Convention {
@@ -86,10 +91,17 @@ impl Burst {
         self.start + self.format.edge(self.bytes.len().saturating_sub(1))
     }
 
-    /// When the last parity bit is over.
+    /// When the last parity bit is over, or the end of a contactless frame.
     pub fn end(&self) -> Cycles {
         let gaps = self.bytes.len().saturating_sub(1) as u64;
-        self.start + self.format.rate.cycles(Etu(gaps * self.format.spacing.0 + 10))
+        let rest = match self.format.convention {
+            Convention::Direct | Convention::Inverse => 10,
+            // A start and an end bit. A frame of one byte is a short one, of seven bits.
+            Convention::TypeA => 2 + if gaps == 0 { 7 } else { 9 },
+            // SOF and EOF at their shortest.
+            Convention::TypeB => 12 + 10 + 10,
+        };
+        self.start + self.format.rate.cycles(Etu(gaps * self.format.spacing.0 + rest))
     }
 
     /// Gives character `index` a wrong parity. Where characters are repeated, the burst ends there.
@@ -110,14 +122,17 @@ impl Burst {
     }
 }
 
-/// The two kinds of reset (6.2).
+/// The kinds of reset (6.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Reset {
     /// The card was without power.
     Cold,
     /// The card kept its power.
     Warm,
+    /// A contactless reader switched its field on.
+    Field,
 }
 
 /// An end of the line.

@@ -13,6 +13,8 @@ pub enum Protocol {
     T0,
     /// Half-duplex blocks (clause 11).
     T1,
+    /// The blocks of ISO 14443-4, which PC/SC shows as T=1.
+    Contactless,
 }
 
 impl Protocol {
@@ -23,13 +25,16 @@ impl Protocol {
 
     /// The number in "T=…".
     pub fn number(self) -> u8 {
-        self as u8
+        (self != Self::T0).into()
     }
 }
 
 impl fmt::Display for Protocol {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "T={}", self.number())
+        match self {
+            Self::Contactless => f.write_str("contactless"),
+            _ => write!(f, "T={}", self.number()),
+        }
     }
 }
 

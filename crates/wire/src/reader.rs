@@ -3,6 +3,7 @@
 use crate::atr::{Atr, Problem};
 use crate::port::Port;
 use crate::pps::Pps;
+use crate::radio::{self, BitRate, FrameSize};
 use crate::{Cycles, Etu, Line, Parameters, Protocol, Rate, Reset, t0, t1};
 
 /// How long RST is held low (6.2.2).
@@ -49,6 +50,7 @@ pub enum LinkError {
 enum Session {
     T0,
     T1(t1::ReaderSide),
+    Radio(radio::ReaderSide),
 }
 
 /// The reader's end of the link. It holds the clock: time passes as it sends and waits.
@@ -99,8 +101,37 @@ impl ReaderEnd {
         Ok(self.atr.insert(atr))
     }
 
-    /// Takes the power away.
+    /// Switches the field on, and activates a contactless card at its best rate up to `fastest`.
+    /// The ATR is the one that PC/SC makes up.
+    pub fn activate(
+        &mut self,
+        line: &mut dyn Line,
+        fastest: BitRate,
+        frame_size: FrameSize,
+    ) -> Result<&Atr, LinkError> {
+        if self.atr.is_some() {
+            self.deactivate(line);
+        }
+        line.reset(self.now(), Reset::Field);
+        let side = radio::ReaderSide::activate(line, &mut self.port.now, fastest, frame_size)?;
+        let atr = Atr::parse(&side.card.atr());
+        self.port.link =
+            Parameters { protocol: Some(Protocol::Contactless), ..Parameters::of(&atr) };
+        self.session = Some(Session::Radio(side));
+        Ok(self.atr.insert(atr))
+    }
+
+    /// The UID or PUPI of a contactless card.
+    pub fn uid(&self) -> Option<&[u8]> {
+        let Some(Session::Radio(side)) = &self.session else { return None };
+        Some(&side.card.uid)
+    }
+
+    /// Takes the power away. A contactless card is deselected first.
     pub fn deactivate(&mut self, line: &mut dyn Line) {
+        if let Some(Session::Radio(side)) = &self.session {
+            side.deselect(line, &mut self.port.now);
+        }
         line.deactivate(self.now());
         *self = Self { port: Port::new(self.now()), ..Self::default() };
     }
@@ -140,7 +171,7 @@ impl ReaderEnd {
         self.port.link.protocol = Some(protocol);
         self.session = Some(match protocol {
             Protocol::T0 => Session::T0,
-            Protocol::T1 => Session::T1(t1::ReaderSide::start(&mut self.port, line, ifsd)?),
+            _ => Session::T1(t1::ReaderSide::start(&mut self.port, line, ifsd)?),
         });
         Ok(())
     }
@@ -156,6 +187,7 @@ impl ReaderEnd {
         let result = match self.session.as_mut().ok_or(LinkError::Inactive)? {
             Session::T0 => t0::transmit(&mut self.port, line, command),
             Session::T1(side) => side.transmit(&mut self.port, line, command, limit),
+            Session::Radio(side) => side.transmit(line, &mut self.port.now, command, limit),
         };
         use LinkError::{Broken, Mute, Parity, ProcedureByte};
         if matches!(result, Err(Broken | Mute | Parity | ProcedureByte(_))) {

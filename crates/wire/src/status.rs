@@ -11,12 +11,12 @@ impl Status {
     pub const OK: Self = Self(0x9000);
 
     /// `61xx`: `count` bytes wait for GET RESPONSE.
-    pub(crate) fn more_data(count: usize) -> Self {
+    pub fn more_data(count: usize) -> Self {
         Self(0x6100 | count.min(256) as u16 & 0xFF)
     }
 
     /// `6Cxx`: send the command again with Le = `count`.
-    pub(crate) fn exact_length(count: usize) -> Self {
+    pub fn exact_length(count: usize) -> Self {
         Self(0x6C00 | count as u16 & 0xFF)
     }
 

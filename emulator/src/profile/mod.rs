@@ -1,5 +1,7 @@
 //! Profiles: cards described in TOML.
 
+mod link;
+mod passport;
 mod sources;
 mod token;
 
@@ -10,48 +12,17 @@ use cardrig_chip::ChipSpec;
 use cardrig_os::{Located, SetupError, Shelf};
 use cardrig_pkcs15::Token;
 use cardrig_profiles::{CERTIFICATES, DATA, KEYS};
-use cardrig_wire::hex::{Hex, HexArray};
-use cardrig_wire::{CardOptions, PpsPolicy, WrongLe};
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use toml::de::{DeTable, ValueDeserializer};
 
 use crate::{Error, family, text};
+pub use link::LinkSpec;
 pub use sources::{Origin, Sources, is_profile};
 use token::TokenSpec;
 
-const SECTIONS: [&str; 8] =
-    ["description", "os", "extends", "chip", "link", "settings", "contents", "pkcs15"];
-
-/// A profile's `[link]`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "kebab-case")]
-pub struct LinkSpec {
-    pub atr: Hex,
-    pub warm_atr: Option<Hex>,
-    #[serde(default)]
-    pub pps: PpsPolicy,
-    pub only_pps: Option<HexArray<4>>,
-    #[serde(default)]
-    pub wrong_le: WrongLe,
-    /// The multiplier in a request for more time, or 0 for a card that never asks.
-    #[serde(default = "one")]
-    pub wtx: u8,
-}
-
-impl LinkSpec {
-    pub fn options(&self) -> CardOptions {
-        let mut options = CardOptions::default();
-        (options.pps, options.only_pps) = (self.pps, self.only_pps.map(|request| request.0));
-        (options.wtx, options.wrong_le) = (self.wtx, self.wrong_le);
-        options
-    }
-}
-
-fn one() -> u8 {
-    1
-}
+const SECTIONS: [&str; 9] =
+    ["description", "os", "extends", "chip", "link", "settings", "contents", "pkcs15", "passport"];
 
 /// A profile, with all that it extends.
 pub struct Profile<'a> {
@@ -121,6 +92,15 @@ impl<'a> Profile<'a> {
                     .map_err(|error| self.error(error.span, error.message))
             })
             .transpose()
+    }
+
+    /// What `[passport]` makes.
+    pub fn passport(&self) -> Result<passport::Parts, Error> {
+        let spec = self.section::<Spanned<passport::PassportSpec>>("passport")?;
+        let parts = spec
+            .map(|spec| passport::issue(&spec, &|shelf, name| self.read(shelf, name)))
+            .transpose();
+        Ok(passport::Parts(parts.map_err(|error| self.error(error.span, error.message))?))
     }
 
     /// A built-in file by its name, or else a file beside the profile that names it.

@@ -44,15 +44,9 @@ fn find(card: &Card<'_>, records: &Records, mode: Mode, p1: u8) -> Result<u8, St
         WRONG_P1_P2,
     )?;
     let tag = Some(p1).filter(|&tag| tag != 0);
-    let numbers = records.numbers(&card.store, tag);
-    let (first, last) = (numbers.first().copied(), numbers.last().copied());
-    let ring = |end: Option<u8>| end.filter(|_| matches!(records.layout, RecordLayout::Cyclic(_)));
-    let found = match (mode, current) {
-        (Mode::Absolute, _) => tag.or(current),
-        (Mode::First, _) | (Mode::Next, None) => first,
-        (Mode::Last, _) | (Mode::Previous, None) => last,
-        (Mode::Next, Some(now)) => numbers.into_iter().find(|&n| n > now).or(ring(first)),
-        (Mode::Previous, Some(now)) => numbers.into_iter().rfind(|&n| n < now).or(ring(last)),
+    let found = match mode {
+        Mode::Absolute => tag.or(current),
+        _ => records.occurrence(&card.store, mode as u8, tag, current),
     };
     found.ok_or(RECORD_NOT_FOUND)
 }

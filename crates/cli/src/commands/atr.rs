@@ -41,9 +41,9 @@ fn byte_lines(atr: &Atr) -> Vec<String> {
         }
     };
     let convention = match atr.convention() {
-        _ if !matches!(atr.bytes()[0], 0x3B | 0x3F) => "no known convention",
-        Convention::Direct => "direct convention",
+        Convention::Direct if atr.bytes()[0] == 0x3B => "direct convention",
         Convention::Inverse => "inverse convention",
+        _ => "no known convention",
     };
     line("TS", &atr.bytes()[..1], convention.into());
     if let Some(format) = atr.bytes().get(1) {

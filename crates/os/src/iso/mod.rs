@@ -1,5 +1,6 @@
 //! Files, access rules and secure messaging as ISO 7816-4 and -9 describe them.
 
+pub mod condition;
 mod draft;
 mod file;
 pub mod messaging;

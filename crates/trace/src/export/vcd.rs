@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use cardrig_wire::{Cycles, Etu, Format, Frequency};
+use cardrig_wire::{Convention, Cycles, Etu, Format, Frequency};
 use vcd::{IdCode, TimescaleUnit, Writer};
 
 use crate::{Event, Power, Record, TraceError};
@@ -83,6 +83,11 @@ pub fn vcd(
             Event::Power { .. } => {
                 dump.change(nanoseconds(clock, at), rst, false)?;
                 dump.change(dump.now, vcc, false)?;
+            }
+            Event::Line { format, .. }
+                if !matches!(format.convention, Convention::Direct | Convention::Inverse) =>
+            {
+                return Err(TraceError::Contactless);
             }
             Event::Line { bytes, format, parity_error, .. } => {
                 for (index, byte) in bytes.filled().into_iter().enumerate() {

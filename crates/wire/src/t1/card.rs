@@ -144,12 +144,9 @@ impl CardSide {
         length: usize,
     ) -> Range<usize> {
         match block {
-            Ok(Block::Information { number, data, .. }) if *number == self.expected => {
-                let start: Vec<u8> = self.command.iter().chain(data).take(4).copied().collect();
-                let public = 5_usize.saturating_sub(self.command.len());
-                let secret = card.traffic(&start).is_some_and(|traffic| traffic.secret_command);
-                if secret && public < data.len() { PROLOGUE + public..length } else { 0..0 }
-            }
+            Ok(Block::Information { number, data, .. }) if *number == self.expected => card
+                .public_part(&self.command, data)
+                .map_or(0..0, |public| PROLOGUE + public..length),
             // There is no telling what these belong to.
             Ok(Block::Information { .. }) | Err(_) => PROLOGUE.min(length)..length,
             Ok(_) => 0..0,
@@ -166,19 +163,8 @@ impl CardSide {
         let now = burst.end();
         self.command.extend(data);
         if !more {
-            let command = mem::take(&mut self.command);
-            card.saw_command(now, &command);
-            let reply = card.application.execute(now, &command).ok_or(Mute)?;
-            let secret = !reply.response.data.is_empty()
-                && card.traffic(&command).is_some_and(|traffic| traffic.secret_response);
-            let bytes = reply.response.emit();
-            card.saw_response(reply.ready, &bytes, secret);
-            self.respond(
-                card,
-                burst,
-                Outbound { bytes, secret, ready: reply.ready, sent: 0..0 },
-                1,
-            );
+            let (bytes, ready, secret) = card.execute(now, &mem::take(&mut self.command))?;
+            self.respond(card, burst, Outbound { bytes, secret, ready, sent: 0..0 }, 1);
         } else if self.command.len() > MAX_COMMAND {
             self.command.clear();
             self.step = Step::Aborting;

@@ -1,0 +1,175 @@
+//! The commands (11), and what comes before and after each.
+
+mod authentication;
+mod binary;
+mod creation;
+mod environment;
+mod life_cycle;
+mod objects;
+mod operations;
+mod pins;
+mod records;
+
+use cardrig_chip::Work;
+use cardrig_os::iso::messaging::is_secured;
+use cardrig_wire::apdu::{Command, Expected, Header, Response};
+use cardrig_wire::{Direction, Traffic};
+
+use crate::card::Card;
+use crate::messaging;
+use crate::status::*;
+pub use binary::Writing;
+pub use creation::complete;
+
+type Outcome = Result<Response, Status>;
+type Handler = fn(&mut Card<'_>, &Request) -> Outcome;
+
+const DONE: Outcome = Ok(Response { data: Vec::new(), status: Status::OK });
+
+const CREATE_FILE: u8 = 0xE0;
+/// An estimate of the RAM for the I/O buffer, the plain command and the environment, and of that
+/// for each level's statuses.
+const FIXED_RAM: usize = 768;
+const LEVEL_RAM: usize = 12;
+
+/// A plain command.
+pub struct Request {
+    pub header: Header,
+    pub data: Vec<u8>,
+    pub expected: Expected,
+}
+
+/// What a command's P3 counts, and what it may give away.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    In,
+    SecretIn,
+    SecretBothWays,
+    Out,
+    /// It finds a file as SELECT does, and so works in a DF that is shut.
+    OnFile,
+}
+
+use Form::*;
+
+#[rustfmt::skip]
+const TABLE: &[(u8, Handler, Form)] = &[
+    (0x04, life_cycle::deactivate,     OnFile),
+    (0x0E, binary::erase,              In),
+    (0x20, pins::verify,               SecretIn),
+    (0x22, environment::manage,        In),
+    (0x24, pins::change,               SecretIn),
+    (0x26, pins::disable,              SecretIn),
+    (0x28, pins::enable,               SecretIn),
+    (0x2A, operations::perform,        SecretBothWays),
+    (0x2C, pins::reset,                SecretIn),
+    (0x44, life_cycle::activate,       OnFile),
+    (0x82, authentication::external,   In),
+    (0x84, authentication::challenge,  Out),
+    (0x88, authentication::internal,   In),
+    (0xA4, life_cycle::select,         OnFile),
+    (0xB0, binary::read,               Out),
+    (0xB2, records::read,              Out),
+    (0xC0, get_response,               Out),
+    (0xCA, objects::get,               Out),
+    (0xD0, binary::write,              In),
+    (0xD2, records::write,             SecretIn),
+    (0xD6, binary::update,             In),
+    (0xDA, objects::put,               In),
+    (0xDC, records::update,            SecretIn),
+    (CREATE_FILE, creation::create,    In),
+    (0xE2, records::append,            SecretIn),
+    (0xE4, creation::delete,           OnFile),
+    (0xE6, life_cycle::terminate_df,   OnFile),
+    (0xE8, life_cycle::terminate_ef,   OnFile),
+    (0xFE, life_cycle::terminate_card, OnFile),
+];
+
+fn row(ins: u8) -> Option<(Handler, Form)> {
+    TABLE.iter().find(|(own, ..)| *own == ins).map(|&(_, handler, form)| (handler, form))
+}
+
+pub fn traffic(header: Header) -> Traffic {
+    let (form, is_secured) = (row(header.ins).map(|(_, form)| form), is_secured(header.cla));
+    Traffic {
+        direction: if form == Some(Out) && !is_secured {
+            Direction::FromCard
+        } else {
+            Direction::ToCard
+        },
+        secret_command: matches!(form, Some(SecretIn | SecretBothWays)),
+        secret_response: form == Some(SecretBothWays),
+    }
+}
+
+pub fn execute(card: &mut Card<'_>, bytes: &[u8]) -> Response {
+    card.chip().spend(Work::Command);
+    // 7: on a blank card all fails alike, but creating the MF.
+    if card.session.path.is_empty() && !bytes.starts_with(&[0, CREATE_FILE, 0, 0]) {
+        return UNFIT.into();
+    }
+    let Some(command) = Command::parse(bytes).filter(|command| !command.extended) else {
+        return WRONG_LENGTH.into();
+    };
+    if !matches!(command.header.cla, 0x08 | 0x0C) {
+        let request = Request {
+            header: command.header,
+            data: command.data.to_vec(),
+            expected: command.expected,
+        };
+        return run(card, &request).unwrap_or_else(Response::from);
+    }
+    let sealed = messaging::open(card, &command).and_then(|(request, seal)| {
+        let response = run(card, &request).unwrap_or_else(|status| {
+            card.volume.store.forget();
+            status.into()
+        });
+        seal.close(card, response)
+    });
+    sealed.inspect_err(|_| card.end_session()).unwrap_or_else(Response::from)
+}
+
+fn run(card: &mut Card<'_>, request: &Request) -> Outcome {
+    ensure(request.header.cla == 0, WRONG_CLA)?;
+    let (handler, form) = row(request.header.ins).ok_or(WRONG_INS)?;
+    ensure(form != Out || request.data.is_empty(), WRONG_LENGTH)?;
+    let ram = FIXED_RAM + LEVEL_RAM * card.session.path.len();
+    card.chip().ram().require(ram).map_err(Refusal::status)?;
+    if let Ok(df) = card.current_df() {
+        let is_always_there = objects::asks_for_serial(request.header)
+            || !card.unfetched.is_empty() && request.header.ins == 0xC0;
+        if !is_always_there {
+            ensure(form == OnFile || !df.life.is_shut(), UNFIT)?;
+            card.require_command(request.header)?;
+        }
+    }
+    let response = handler(card, request)?;
+    card.commit()?;
+    Ok(card.deliver(request, response))
+}
+
+impl Card<'_> {
+    /// What Le leaves of a response waits for GET RESPONSE.
+    fn deliver(&mut self, request: &Request, Response { mut data, status }: Response) -> Response {
+        if data.len() <= request.expected.limit() {
+            return Response { data, status };
+        }
+        self.session.unfetched = data.split_off(request.expected.limit());
+        Response { data, status: Status::more_data(self.session.unfetched.len()) }
+    }
+}
+
+/// The `bytes` that Le asks for, with a warning if they are fewer.
+fn read_out(mut bytes: Vec<u8>, expected: Expected) -> Outcome {
+    ensure(expected != Expected::Nothing, WRONG_LENGTH)?;
+    let is_short = matches!(expected, Expected::Bytes(count) if count > bytes.len());
+    bytes.truncate(expected.limit());
+    Ok(Response { data: bytes, status: if is_short { END_REACHED } else { Status::OK } })
+}
+
+/// GET RESPONSE (11.3.3).
+fn get_response(card: &mut Card<'_>, request: &Request) -> Outcome {
+    ensure((request.header.p1, request.header.p2) == (0, 0), WRONG_P1_P2)?;
+    ensure(!card.unfetched.is_empty(), UNFIT)?;
+    Ok(Response::ok(std::mem::take(&mut card.unfetched)))
+}
