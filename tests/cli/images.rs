@@ -138,11 +138,16 @@ fn a_power_cut_in_a_write_leaves_the_old_state_or_the_new() {
 #[test]
 fn saved_images_still_open() {
     let (desk, run) = (Desk::default(), "cardrig run my.card --");
+    let copy = |os| {
+        let saved = repository(&format!("tests/fixtures/{os}.card"));
+        desk.write("my.card", std::fs::read(saved).unwrap());
+    };
+    copy("scosta");
+    desk.shows("cardrig show my.card", &["PIN 1, 2 of 3 tries"]);
+    let read = "00A4010C024000 0020008106313233343536 00B0850003";
+    desk.shows(&format!("cardrig apdu --protocol contactless my.card {read}"), &["31 20 53 90 00"]);
     for os in ["cardos", "starcos-s", "starcos3"] {
-        desk.write(
-            "my.card",
-            std::fs::read(repository(&format!("tests/fixtures/{os}.card"))).unwrap(),
-        );
+        copy(os);
         desk.shows("cardrig show my.card", &["2 of 3 tries", "the worst has 2 of"]);
         desk.sign_and_verify(
             run,

@@ -171,13 +171,16 @@ impl Reader {
         Ok(result?)
     }
 
+    pub(crate) fn lacks_antenna(&self) -> bool {
+        self.is_contactless && self.card.as_ref().is_some_and(|card| !card.has_antenna())
+    }
+
     /// Resets the card: cold if it has no power or no contacts, else warm.
     pub fn reset(&mut self) -> Result<(), ReaderError> {
+        if self.lacks_antenna() {
+            return Err(ReaderError::NoAntenna);
+        }
         if self.is_contactless {
-            self.card
-                .as_ref()
-                .filter(|card| !card.has_antenna())
-                .map_or(Ok(()), |_| Err(ReaderError::NoAntenna))?;
             return self.operate(|end, line| {
                 end.activate(line, BitRate::FASTEST, FrameSize::LARGEST).map(drop)
             });

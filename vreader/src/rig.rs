@@ -27,6 +27,9 @@ impl Rig {
         for (slot, card) in slots.iter_mut().zip(cards) {
             let name = card.name().to_owned();
             slot.insert(card);
+            if slot.reader.lacks_antenna() {
+                return Err(Error::new(name, crate::ReaderError::NoAntenna));
+            }
             // A card that is mute or odd may be what the user wants; this cannot be.
             if options.protocol.is_some() && slot.reader.atr().is_some() {
                 slot.reader.best_protocol().map_err(|error| Error::new(name, error))?;

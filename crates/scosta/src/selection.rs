@@ -1,7 +1,7 @@
 //! Finding and selecting files (7.2).
 
 use cardrig_os::FileId;
-use cardrig_os::iso::{File, tag};
+use cardrig_os::iso::{Descriptor, File, tag};
 use cardrig_wire::apdu::Header;
 
 use crate::card::Card;
@@ -47,7 +47,10 @@ impl Card<'_> {
         if let Some(id) = short_id {
             ensure((1..=30).contains(&id), WRONG_P1_P2)?;
             let files = self.volume.children(self.current_df()?.node.id);
-            let ef = files.iter().find(|file| file.short_id == short_id).ok_or(FILE_NOT_FOUND)?;
+            // A repository shares its short identifier, and gives way to a working EF (7.2).
+            let named = files.iter().filter(|file| file.short_id == short_id);
+            let ef = named.min_by_key(|file| file.descriptor.byte & Descriptor::INTERNAL);
+            let ef = ef.ok_or(FILE_NOT_FOUND)?;
             if self.session.ef != Some(ef.node.id) {
                 self.select(ef);
             }

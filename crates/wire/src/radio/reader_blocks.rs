@@ -81,7 +81,10 @@ impl ReaderSide {
                 }
                 // Rule 3.
                 Some(request @ Block::Wtx(_)) => {
-                    failures = 0;
+                    // A request that had to be asked for again is no progress.
+                    if !matches!(next, Block::Nak(_)) {
+                        failures = 0;
+                    }
                     request
                 }
                 // Rule 6.

@@ -146,7 +146,10 @@ impl Bench {
 
     /// Each logged block's direction and PCB.
     pub fn control_bytes(&self) -> String {
-        let pcb = |line: &String| match line.get(5..7) {
+        // A contactless block has no NAD before it.
+        let is_radio = self.reader.parameters().protocol == Some(Protocol::Contactless);
+        let pcb = |line: &String| match line.get(if is_radio { 2..4 } else { 5..7 }) {
+            _ if line.ends_with("lost") => format!("{}--", &line[..1]),
             Some(pcb) => format!("{}{pcb}", &line[..1]),
             None => format!("{}--", &line[..1]),
         };

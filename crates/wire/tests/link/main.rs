@@ -2,6 +2,7 @@
 
 mod bench;
 mod noise;
+mod radio;
 mod start;
 mod t0;
 mod t1;

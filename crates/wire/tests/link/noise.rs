@@ -1,10 +1,12 @@
 //! Any pattern of lost and damaged traffic.
 
+use cardrig_wire::radio::Kind;
 use cardrig_wire::*;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::bench::{Bench, Fate, T0_ATR, T1_ATR};
+use crate::radio::{activated, antenna};
 use crate::t1::echo;
 
 fn fate() -> impl Strategy<Value = Fate> {
@@ -27,17 +29,21 @@ proptest! {
 
     /// With `endless`, the pattern repeats for longer than the reader may go on trying.
     #[test]
-    fn under_t1_a_command_runs_exactly_once_or_the_exchange_fails(
+    fn with_blocks_a_command_runs_exactly_once_or_the_exchange_fails(
         fates in prop::collection::vec(fate(), 1..60),
         endless in prop::bool::weighted(0.1),
         commands in prop::collection::vec((1..100_usize, 0..20_000_000_u64), 1..5),
         crc in any::<bool>(),
         wtx in 0..3_u8,
+        radio in prop::option::weighted(0.3, prop_oneof![Just(Kind::A), Just(Kind::B)]),
     ) {
         let mut options = CardOptions::default();
         options.wtx = wtx;
         let atr = if crc { "3B 80 81 71 20 44 01 15" } else { T1_ATR };
-        let mut bench = Bench::running(atr, Protocol::T1, options);
+        let mut bench = match radio {
+            Some(kind) => activated(antenna(kind, "01020304", 212, 32)),
+            None => Bench::running(atr, Protocol::T1, options),
+        };
         for (length, work) in commands {
             let count = if endless { 50_000 } else { fates.len() };
             bench.wire.fates = fates.iter().cycle().take(count).cloned().collect();
