@@ -95,6 +95,8 @@ pub struct SessionKeys {
     pub mac: (KeyId, Vec<u8>),
     pub cipher: Option<(KeyId, Vec<u8>)>,
     pub counter: Option<u64>,
+    /// The depths and numbers of the passwords whose states last as long as they do.
+    pub passwords: Vec<(usize, u8)>,
     /// Their templates, if they have no records of their own.
     pub templates: Option<Vec<u8>>,
 }
@@ -184,12 +186,17 @@ impl Channel {
     pub fn end_session(&mut self) {
         if let Some(keys) = self.session.take() {
             self.set_key_state(keys.negotiator, false);
+            for (depth, number) in keys.passwords {
+                self.path[depth].set_password_state(number, false);
+            }
         }
     }
 
     /// Takes away what was reached with a volatile key that is gone.
     pub fn revoke(&mut self, place: KeyPlace) {
-        self.session.take_if(|keys| keys.negotiator == place);
+        if self.session.as_ref().is_some_and(|keys| keys.negotiator == place) {
+            self.end_session();
+        }
         self.set_key_state(place, false);
     }
 

@@ -21,6 +21,8 @@ pub struct Settings {
     pub elliptic_curves: bool,
     /// Certificates that carry their content in the clear, under tag 5F4E.
     pub plain_certificates: bool,
+    /// A password that is verified while there are session keys lapses with them.
+    pub session_passwords: bool,
 }
 
 impl Settings {

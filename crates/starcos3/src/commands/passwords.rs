@@ -70,6 +70,10 @@ fn authenticate(
     let result = card.present(password, given).and_then(|()| card.commit());
     let is_reached = result.is_ok() && password.has_regular_length();
     card.channel.path[password.depth].set_password_state(password.number, is_reached);
+    if let Some(keys) = card.channel.session.as_mut().filter(|_| card.settings.session_passwords) {
+        keys.passwords.retain(|&own| own != (password.depth, password.number));
+        keys.passwords.push((password.depth, password.number));
+    }
     result
 }
 

@@ -79,6 +79,7 @@ impl SessionNames {
             mac: (self.mac, keys[keys.len() - DOUBLE..].to_vec()),
             cipher: self.cipher.map(|id| (id, keys[..DOUBLE].to_vec())),
             counter,
+            passwords: Vec::new(),
             templates: self.implied.map(|ciphers| [checksum, ciphers].concat()),
         });
     }
