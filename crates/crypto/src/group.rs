@@ -1,7 +1,7 @@
 //! Signatures and key agreement by discrete logarithms: DSA and DH, and both on elliptic curves.
 //!
 //! A point is x, then y, each as long as the base point has them. A signature is r, then s, each
-//! as long as the group's order.
+//! as long as the group's order. On a curve they may also come with the zeros that lead the order.
 
 use num_bigint::BigUint;
 use rand_core::CryptoRng;
@@ -70,9 +70,13 @@ impl Points {
 }
 
 impl Group {
-    fn order(&self) -> &[u8] {
+    fn order_as_given(&self) -> &[u8] {
         let (Self::Modular { q, .. } | Self::Curve { q, .. }) = self;
-        without_leading_zeros(q)
+        q
+    }
+
+    fn order(&self) -> &[u8] {
+        without_leading_zeros(self.order_as_given())
     }
 
     /// The bytes of an element.
@@ -169,7 +173,9 @@ impl Group {
         let (q, public) = (&points.order, points.parse(public).map_err(|_| Error::Key)?);
         let (r, s) = signature.split_at(signature.len() / 2);
         let (r, s) = (number(r), number(s));
-        let in_range = signature.len() == 2 * self.order().len() && r.bits() > 0 && s < *q;
+        // A certificate fills the order up to the length of its profile (OIC annex B, 1.7.4).
+        let lengths = [self.order(), self.order_as_given()].map(|order| 2 * order.len());
+        let in_range = lengths.contains(&signature.len()) && r.bits() > 0 && s < *q;
         let Some(w) = s.modinv(q).filter(|_| in_range) else { return Ok(false) };
         let of_base = points.curve.multiply(&points.base, &(points.truncate(hash) * &w % q));
         let sum = points.curve.add(&of_base, &points.curve.multiply(&public, &(&r * w % q)));
