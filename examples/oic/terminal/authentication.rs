@@ -64,7 +64,7 @@ pub fn authenticate(
         return Err("the challenge has a wrong length".into());
     }
     let own_message = random(key.public.capacity())?;
-    let signature = key.sign(&own_message, &[&card_random, &card.name[4..]].concat());
+    let signature = key.sign_small(&own_message, &[&card_random, &card.name[4..]].concat());
     terminal.run(&Command::new(EXTERNAL_AUTHENTICATE, &card.key.apply(&signature)))?;
 
     let shares = share(&card_message).iter().zip(share(&own_message));

@@ -75,10 +75,14 @@ impl PrivateKey {
         self.public.power(block, &self.exponent)
     }
 
-    /// A signature of `start` and `rest` that holds `start`. Of the two that there are it is the
-    /// smaller, which fits below any modulus of the same length (annex D, 1).
+    /// A signature of `start` and `rest` that holds `start`.
     pub fn sign(&self, start: &[u8], rest: &[u8]) -> Vec<u8> {
-        let signature = self.apply(&frame(start, rest));
+        self.apply(&frame(start, rest))
+    }
+
+    /// SIGMIN, which fits below any modulus of the same length (annex D, 1).
+    pub fn sign_small(&self, start: &[u8], rest: &[u8]) -> Vec<u8> {
+        let signature = self.sign(start, rest);
         self.public.negate(&signature).min(signature)
     }
 }

@@ -10,6 +10,7 @@ const SELECT_APPLICATION: [u8; 4] = [0x00, 0xA4, 0x04, 0x0C];
 const SELECT_FILE: [u8; 4] = [0x00, 0xA4, 0x02, 0x0C];
 const READ_BINARY: u8 = 0xB0;
 const SUCCESS: u16 = 0x9000;
+const BEYOND_THE_END: u16 = 0x6B00;
 /// A shorter answer to Le 00 has met the end of the file, however it was secured.
 const LEAST_FULL_PIECE: usize = 224;
 
@@ -102,7 +103,11 @@ impl Terminal {
         loop {
             let [high, low] = u16::try_from(content.len())?.to_be_bytes();
             let read = Command::new([0x00, READ_BINARY, high, low], &[]).expecting(0);
-            let piece = self.send(&read, privacy)?.success()?;
+            let response = self.send(&read, privacy)?;
+            if response.status == BEYOND_THE_END {
+                return Ok(content);
+            }
+            let piece = response.success()?;
             content.extend(&piece);
             if piece.len() < LEAST_FULL_PIECE
                 || (piece.ends_with(&[0; 8]) && tlv::parse(&content).is_ok())
