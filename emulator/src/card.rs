@@ -1,34 +1,33 @@
-//! A card, from wherever it comes.
+//! A card, and what a reader can do with it.
 
-use std::ffi::OsStr;
 use std::path::Path;
+use std::time::Duration;
 
 use cardrig_chip::{Chip, ChipSpec};
 use cardrig_os::Description;
-use cardrig_profiles::CARDS;
 use cardrig_trace::{Event, FORMAT};
 use cardrig_wire::hex::Hex;
 use cardrig_wire::{Application, CardEnd, Cycles, Frequency, Line, Reset};
 use serde::Serialize;
 
-use crate::error::nearest;
-use crate::family::{self, Machine};
+use crate::contacts::Contacts;
+use crate::family::Machine;
+use crate::fault::{Effect, Faults, Moment};
 use crate::image::{self, Header, ImageFile};
-use crate::profile::{Origin, Profile, Sources, is_profile};
+use crate::profile::Extras;
 use crate::recorder::Recorder;
 use crate::silicon::Silicon;
-use crate::{Error, Fault};
+use crate::{Error, Fault, ReaderEffect, ReaderSpec};
 
 /// A smart card.
 pub struct Card {
     name: String,
     seed: u64,
     header: Header,
-    end: CardEnd<Silicon>,
-    /// The PINs that its profile gives.
-    pins: Vec<(String, String)>,
+    contacts: Contacts,
+    pub(crate) extras: Extras,
     /// Its image, and the count of page writes that this holds.
-    image: Option<(ImageFile, u64)>,
+    pub(crate) image: Option<(ImageFile, u64)>,
 }
 
 /// What there is to know about a card.
@@ -42,6 +41,9 @@ pub struct Report {
     pub chip: ChipSpec,
     /// Label and value of each PIN that a profile gives. An image does not tell its PINs.
     pub pins: Vec<(String, String)>,
+    /// What a scenario tells of itself.
+    pub story: String,
+    pub faults: Vec<Fault>,
     /// The writes to all pages.
     pub page_writes: u64,
     /// The writes to the most worn page.
@@ -50,95 +52,23 @@ pub struct Report {
     pub contents: Description,
 }
 
-/// The name and description of each built-in card.
-pub fn built_in_cards() -> Result<Vec<(&'static str, String)>, Error> {
-    let describe = |name: &'static str| {
-        let sources = Sources::load(Origin::BuiltIn(name.into()))?;
-        Ok((name, Profile::new(&sources)?.description()?))
-    };
-    CARDS.names().into_iter().map(describe).collect()
-}
-
-/// `None` for an image.
-fn origin_of(source: &Path) -> Result<Option<Origin>, Error> {
-    let name = source.to_string_lossy();
-    if is_profile(source) {
-        Ok(Some(Origin::File(source.into())))
-    } else if CARDS.get(&name).is_some() {
-        Ok(Some(Origin::BuiltIn(name.into())))
-    } else if source.extension() == Some("card".as_ref()) || name.contains('/') || source.is_file()
-    {
-        Ok(None)
-    } else {
-        let near = nearest(&name, CARDS.names());
-        Err(Error::new(
-            name,
-            format!("no built-in card has this name; the nearest is {near} (see `cardrig list`)"),
-        ))
-    }
-}
-
 impl Card {
-    /// A fresh card from a built-in name or a profile (`.toml`), or the card in an image, which
-    /// keeps what is written to it. All its randomness follows from `seed`.
-    pub fn open(source: impl AsRef<OsStr>, seed: u64) -> Result<Self, Error> {
-        let source = Path::new(&source);
-        if let Some(origin) = origin_of(source)? {
-            return Self::from_profile(source, origin, seed);
-        }
-        let file = ImageFile::lock(source)?;
-        let card = Self::from_image(source, &file.read()?, seed)?;
-        Ok(Self { image: Some((file, 0)), ..card })
-    }
-
-    /// The same, but an image is only read, and may be in use.
-    pub fn copy_of(source: impl AsRef<OsStr>, seed: u64) -> Result<Self, Error> {
-        let source = Path::new(&source);
-        match origin_of(source)? {
-            Some(origin) => Self::from_profile(source, origin, seed),
-            None => Self::from_image(source, &ImageFile::peek(source)?, seed),
-        }
-    }
-
-    fn from_profile(source: &Path, origin: Origin, seed: u64) -> Result<Self, Error> {
-        let sources = Sources::load(origin)?;
-        let profile = Profile::new(&sources)?;
-        let (os, family) = profile.os()?;
-        let (description, chip, link) = (profile.description()?, profile.chip()?, profile.link()?);
-        let machine = (family.make)(&profile, seed)?;
-        let header = Header { description, os, chip, link, settings: machine.settings.clone() };
-        Ok(Self { pins: profile.pins()?, ..Self::new(source, header, machine, seed) })
-    }
-
-    fn from_image(source: &Path, bytes: &[u8], seed: u64) -> Result<Self, Error> {
-        let restore = || {
-            let (header, bytes, wear) = image::decode(bytes)?;
-            let machine = (family::find(&header.os)?.restore)(&header.settings, &header.chip);
-            let machine =
-                machine.map_err(|error| format!("the image's settings cannot be read: {error}"))?;
-            let eeprom = machine
-                .eeprom
-                .restored(bytes, wear)
-                .ok_or("the image's EEPROM does not fit its chip")?;
-            Ok(Self::new(source, header, Machine { eeprom, ..machine }, seed))
-        };
-        restore().map_err(|cause: String| Error::new(source.display(), cause))
-    }
-
-    fn new(source: &Path, header: Header, Machine { os, eeprom, .. }: Machine, seed: u64) -> Self {
-        let chip = Chip::new(header.chip.clone(), eeprom, seed);
-        let silicon =
-            Silicon { chip, os, link: header.link.clone(), recorder: None, faults: Vec::new() };
+    pub(crate) fn new(name: String, header: Header, machine: Machine, seed: u64) -> Self {
+        let chip = Chip::new(header.chip.clone(), machine.eeprom, seed);
+        let link = header.link.clone();
+        let silicon = Silicon { chip, os: machine.os, link, recorder: None, faults: None };
         let end = CardEnd::new(silicon, header.link.options())
             .with_antenna(header.link.contactless.as_ref().map(|spec| spec.antenna(seed)));
-        Self {
-            name: source.display().to_string(),
-            seed,
-            header,
-            end,
-            pins: Vec::new(),
-            image: None,
-        }
+        let (contacts, extras) = (Contacts::new(end), Extras::default());
+        Self { name, seed, header, contacts, extras, image: None }
+    }
+
+    fn silicon(&self) -> &Silicon {
+        self.contacts.end.application()
+    }
+
+    fn silicon_mut(&mut self) -> &mut Silicon {
+        self.contacts.end.application_mut()
     }
 
     /// The name or path by which it was opened.
@@ -146,9 +76,37 @@ impl Card {
         &self.name
     }
 
+    /// The reader that its profile asks for.
+    pub fn reader(&self) -> Option<&ReaderSpec> {
+        self.extras.reader.as_ref()
+    }
+
+    /// The EEPROM pages that it has written since it was opened.
+    pub fn page_writes(&self) -> u64 {
+        self.silicon().chip.page_writes()
+    }
+
     fn encode(&self) -> Result<Vec<u8>, Error> {
-        image::encode(&self.header, self.end.application().chip.eeprom())
+        image::encode(&self.header, self.silicon().chip.eeprom())
             .map_err(|error| Error::new(&self.name, error))
+    }
+
+    /// Another card with the same seed and the same lasting state, but no image and no faults.
+    pub fn duplicate(&self) -> Result<Self, Error> {
+        let copy = Self::from_image(&self.name, &self.encode()?, self.seed)?;
+        Ok(Self { extras: self.extras.clone(), ..copy })
+    }
+
+    /// Takes on the lasting state of `other`, and is then without power. Its image follows.
+    pub fn restore(&mut self, other: &Self) -> Result<(), Error> {
+        let (copy, faults) = (other.duplicate()?, self.silicon().faults.clone());
+        if let Some((file, saved)) = &mut self.image {
+            file.save(&copy.encode()?)?;
+            *saved = 0;
+        }
+        (self.header, self.contacts) = (copy.header, copy.contacts);
+        faults.into_iter().for_each(|faults| self.follow(faults));
+        Ok(())
     }
 
     /// Writes the card as it is now to a new image. An existing file is refused, unless `replace`.
@@ -159,7 +117,7 @@ impl Card {
     /// Brings the card's image up to date, if it has one. A reader calls this before it passes on
     /// an answer.
     pub fn save(&mut self) -> Result<(), Error> {
-        let writes = self.end.application().chip.page_writes();
+        let writes = self.page_writes();
         if self.image.as_ref().is_none_or(|(_, saved)| *saved == writes) {
             return Ok(());
         }
@@ -171,17 +129,19 @@ impl Card {
 
     /// Looks into the card, as it would be after a reset. The card itself is not touched.
     pub fn report(&self) -> Result<Report, Error> {
-        let mut copy = Self::from_image(self.name.as_ref(), &self.encode()?, self.seed)?;
-        let silicon = copy.end.application_mut();
+        let mut copy = self.duplicate()?;
+        let silicon = copy.silicon_mut();
         let atr =
             silicon.reset(Cycles(0), Reset::Cold).map(|answer| answer.atr).unwrap_or_default();
-        let wear = self.end.application().chip.eeprom().wear();
+        let wear = self.silicon().chip.eeprom().wear();
         Ok(Report {
             description: self.header.description.clone(),
             os: self.header.os.clone(),
             atr: Hex(atr),
             chip: self.header.chip.clone(),
-            pins: self.pins.clone(),
+            pins: self.extras.pins.clone(),
+            story: self.extras.story.clone(),
+            faults: self.faults().into_iter().map(|(fault, _)| fault).collect(),
             page_writes: wear.iter().copied().map(u64::from).sum(),
             worst_wear: wear.iter().copied().max().unwrap_or(0),
             contents: silicon.os.describe(&mut silicon.chip),
@@ -200,33 +160,64 @@ impl Card {
 
     /// Its contacts, or its antenna.
     pub fn contacts(&mut self) -> &mut dyn Line {
-        &mut self.end
+        &mut self.contacts
     }
 
     /// Tells the card which clock its reader supplies.
     pub fn set_clock(&mut self, clock: Frequency) {
-        self.end.application_mut().chip.set_frequency(clock);
+        self.silicon_mut().chip.set_frequency(clock);
+        self.silicon().faults.iter().for_each(|faults| faults.lock().clock = clock);
     }
 
     /// Has the card's next challenges and other random bytes be `bytes`. Keys are not made of them.
     pub fn script_random(&mut self, bytes: &[u8]) {
-        self.end.application_mut().chip.script_random(bytes);
+        self.silicon_mut().chip.script_random(bytes);
     }
 
-    /// Makes a fault wait for its moment.
+    fn follow(&mut self, faults: Faults) {
+        let silicon = self.silicon_mut();
+        silicon.faults = Some(faults.clone());
+        silicon.chip.before_each_write(move |at| faults.lock().write(at));
+    }
+
+    /// Makes a fault wait for its moment. It counts commands, blocks and writes from now on.
     pub fn add_fault(&mut self, fault: Fault) {
-        self.end.application_mut().faults.push(fault);
+        let Silicon { faults, chip, .. } = self.silicon();
+        let faults = faults.clone().unwrap_or_else(|| Faults::new(self.seed, chip.frequency()));
+        faults.lock().add(fault);
+        self.follow(faults);
     }
 
-    /// The faults whose moment has not come.
-    pub fn waiting_faults(&self) -> &[Fault] {
-        &self.end.application().faults
+    /// Takes all faults away.
+    pub fn clear_faults(&mut self) {
+        self.silicon().faults.iter().for_each(|faults| faults.lock().clear());
+    }
+
+    /// Each fault, and whether it has struck.
+    pub fn faults(&self) -> Vec<(Fault, bool)> {
+        self.silicon().faults.as_ref().map(|faults| faults.lock().list()).unwrap_or_default()
+    }
+
+    /// Tells the card's faults at `now` that it has had no command for the time `idle`.
+    pub fn idle(&mut self, now: Cycles, idle: Duration) {
+        self.silicon().faults.iter().for_each(|faults| faults.lock().pass(now, Moment::Idle(idle)));
+    }
+
+    /// The shortest pause beyond `past` after which a fault strikes without a command.
+    pub fn patience(&self, past: Duration) -> Option<Duration> {
+        self.silicon().faults.as_ref()?.lock().patience(past)
+    }
+
+    /// What a fault that has struck asks of the reader.
+    pub fn take_reader_effect(&mut self) -> Option<ReaderEffect> {
+        let own = |effect: &_| if let Effect::Reader(own) = *effect { Some(own) } else { None };
+        self.silicon().faults.as_ref()?.lock().take(own)
     }
 
     /// Records all events from `now` on, with PINs and keys `masked` or not.
     pub fn start_trace(&mut self, now: Cycles, clock: Frequency, masked: bool) {
         let (card, os, seed) = (self.name.clone(), self.header.os.clone(), self.seed);
-        let silicon = self.end.application_mut();
+        let silicon = self.silicon_mut();
         silicon.chip.start_recording();
         let recorder = silicon.recorder.insert(Recorder::new(masked));
         recorder.note(now, Event::Start { format: FORMAT, card, os, seed, clock, masked });
@@ -234,11 +225,10 @@ impl Card {
 
     /// The recorded events up to `now` that were not taken yet.
     pub fn take_events(&mut self, now: Cycles) -> Vec<(Cycles, Event)> {
-        self.end
-            .application_mut()
-            .recorder
-            .as_mut()
-            .map(|recorder| recorder.take(now))
-            .unwrap_or_default()
+        let Silicon { recorder, faults, .. } = self.silicon_mut();
+        let strikes = faults.as_ref().map(|faults| std::mem::take(&mut faults.lock().events));
+        let Some(recorder) = recorder else { return Vec::new() };
+        strikes.into_iter().flatten().for_each(|(at, event)| recorder.note(at, event));
+        recorder.take(now)
     }
 }

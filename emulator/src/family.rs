@@ -24,8 +24,8 @@ pub struct Machine {
 
 pub struct Entry {
     name: &'static str,
-    /// A new card from a profile and a seed.
-    pub make: fn(&Profile<'_>, u64) -> Result<Machine, Error>,
+    /// A new card from a profile, its chip and a seed.
+    pub make: fn(&Profile<'_>, &ChipSpec, u64) -> Result<Machine, Error>,
     /// The OS of a saved card, with an erased EEPROM.
     pub restore: fn(&Value, &ChipSpec) -> Result<Machine, serde_json::Error>,
 }
@@ -42,10 +42,10 @@ pub fn find(name: &str) -> Result<&'static Entry, String> {
     entry.ok_or_else(|| format!("unknown OS `{name}`, expected one of: {}", names()))
 }
 
-fn make<F: Family>(profile: &Profile<'_>, seed: u64) -> Result<Machine, Error> {
+fn make<F: Family>(profile: &Profile<'_>, spec: &ChipSpec, seed: u64) -> Result<Machine, Error> {
     let own: F::Settings = profile.section("settings")?.ok_or_else(|| profile.lacks("settings"))?;
     let contents: F::Contents = profile.section("contents")?.unwrap_or_default();
-    let (spec, token) = (profile.chip()?, profile.token()?);
+    let token = profile.token()?;
     let settings = serde_json::to_value(&own).map_err(|error| profile.error(None, error))?;
     let os = F::new(own, &spec.eeprom);
 

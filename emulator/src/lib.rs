@@ -4,15 +4,20 @@
 //! [`Line`](cardrig_wire::Line) that a reader can drive.
 
 mod card;
+mod catalogue;
+mod contacts;
 mod error;
 mod family;
 mod fault;
 mod image;
+mod opening;
 mod profile;
 mod recorder;
 mod silicon;
 pub mod text;
 
-pub use card::{Card, Report, built_in_cards};
+pub use card::{Card, Report};
+pub use catalogue::{BuiltIn, Kind, built_ins};
 pub use error::Error;
-pub use fault::Fault;
+pub use fault::{Fault, ReaderEffect};
+pub use profile::{Credentials, Interface, ReaderSpec};

@@ -5,9 +5,9 @@ use cardrig_os::Os;
 use cardrig_trace::{Event, Power};
 use cardrig_wire::apdu::Header;
 use cardrig_wire::atr::Atr;
-use cardrig_wire::{Answer, Application, Cycles, Observation, Reply, Reset, Traffic};
+use cardrig_wire::{Answer, Application, Cycles, Observation, Pace, Reply, Reset, Traffic};
 
-use crate::Fault;
+use crate::fault::{Effect, Faults, Moment};
 use crate::profile::LinkSpec;
 use crate::recorder::Recorder;
 
@@ -16,8 +16,7 @@ pub struct Silicon {
     pub os: Box<dyn Os>,
     pub link: LinkSpec,
     pub recorder: Option<Recorder>,
-    /// Those that have not struck yet.
-    pub faults: Vec<Fault>,
+    pub faults: Option<Faults>,
 }
 
 impl Silicon {
@@ -27,33 +26,40 @@ impl Silicon {
         }
     }
 
-    /// Lets the OS work from `at` on. `None` if the power went meanwhile.
-    fn run<T>(&mut self, at: Cycles, work: impl FnOnce(&mut dyn Os, &mut Chip) -> T) -> Option<T> {
-        let done = self.chip.page_writes();
-        if let Some(next) =
-            self.faults.iter().filter_map(|fault| fault.write.get().checked_sub(done)).min()
-        {
-            self.chip.cut_power_at_write(next);
-        }
-        self.chip.wait_until(at);
+    /// The due effect that `own` takes.
+    fn take<T>(&self, own: impl Fn(&Effect) -> Option<T>) -> Option<T> {
+        self.faults.as_ref()?.lock().take(own)
+    }
+
+    fn take_reply(&self) -> Option<Vec<u8>> {
+        self.take(
+            |effect| if let Effect::Reply(bytes) = effect { Some(bytes.clone()) } else { None },
+        )
+    }
+
+    /// Lets the OS work. `None` if the power went meanwhile.
+    fn run<T>(&mut self, work: impl FnOnce(&mut dyn Os, &mut Chip) -> T) -> Option<T> {
         let result = work(&mut *self.os, &mut self.chip);
         if let Some(recorder) = &mut self.recorder {
-            self.chip
-                .take_activities()
-                .into_iter()
-                .for_each(|activity| recorder.activity(activity));
+            self.chip.take_activities().into_iter().for_each(|own| recorder.activity(own));
         }
-        if self.chip.is_powered() {
-            return Some(result);
+        self.chip.is_powered().then_some(result)
+    }
+
+    fn respond(&mut self, command: &[u8]) -> Option<Vec<u8>> {
+        if self.faults.as_ref().is_some_and(|faults| faults.lock().is_silenced) {
+            return None;
         }
-        let (now, done) = (self.chip.now(), self.chip.page_writes());
-        let struck: Vec<_> =
-            self.faults.extract_if(.., |fault| fault.write.get() == done).collect();
-        for fault in struck {
-            self.note(now, Event::Fault { fault: fault.to_string() });
+        if self.take(|effect| (*effect == Effect::Restart).then_some(())).is_some() {
+            self.run(|os, chip| os.reset(chip))?;
         }
-        self.note(now, Event::Power { state: Power::Cut });
-        None
+        let refusal = || self.link.refusal(command).map(|status| status.bytes().to_vec());
+        if let Some(bytes) = self.take_reply().or_else(refusal) {
+            return Some(bytes);
+        }
+        let response = self.run(|os, chip| os.execute(chip, command))?;
+        // A fault may have struck at one of the command's writes.
+        Some(self.take_reply().unwrap_or_else(|| response.emit()))
     }
 }
 
@@ -63,7 +69,7 @@ impl Application for Silicon {
         self.note(at, Event::Power { state });
         self.chip.power_on();
         self.chip.restart_at(at);
-        let boot = self.run(at, |os, chip| os.reset(chip))?;
+        let boot = self.run(|os, chip| os.reset(chip))?;
         let own =
             self.link.warm_atr.as_ref().filter(|_| kind == Reset::Warm).unwrap_or(&self.link.atr);
         let atr = boot.atr.unwrap_or(own.to_vec());
@@ -82,12 +88,26 @@ impl Application for Silicon {
         self.os.traffic(header)
     }
 
+    fn intervenes(&self) -> bool {
+        let is_own = |effect: &_| matches!(effect, Effect::Reply(_) | Effect::Restart);
+        self.faults.as_ref().is_some_and(|faults| faults.lock().is_due(is_own))
+    }
+
     fn execute(&mut self, at: Cycles, command: &[u8]) -> Option<Reply> {
-        let response = self.run(at, |os, chip| os.execute(chip, command))?;
-        Some(Reply { response, ready: self.chip.now() })
+        self.chip.wait_until(at);
+        let response = self.respond(command)?;
+        let delay = self.take(|own| if let Effect::Delay(time) = *own { Some(time) } else { None });
+        let pace = self.take(|own| if let Effect::Pace(pace) = *own { Some(pace) } else { None });
+        let delay = delay.map_or(Cycles(0), |time| self.chip.frequency().cycles(time));
+        Some(Reply { response, ready: self.chip.now() + delay, pace: pace.unwrap_or(Pace::Own) })
     }
 
     fn observe(&mut self, observation: Observation<'_>) {
+        if let (Some(faults), &Observation::Command { at, bytes, .. }) =
+            (&self.faults, &observation)
+        {
+            faults.lock().pass(at, Moment::Command(bytes));
+        }
         if let Some(recorder) = &mut self.recorder {
             recorder.observe(observation);
         }

@@ -1,8 +1,9 @@
-//! Text files, as editors save them.
+//! Text, as people write it and editors save it.
 
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::time::Duration;
 
 use crate::Error;
 
@@ -42,4 +43,12 @@ pub fn decode(bytes: &[u8]) -> String {
         _ => WINDOWS_1252,
     };
     guess.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Reads a span of time, such as `250ms` or `1.5s`.
+pub fn duration(text: &str) -> Result<Duration, String> {
+    /// A day, so that no sum of them overflows.
+    const LONGEST: Duration = Duration::from_secs(86_400);
+    let time = humantime::parse_duration(text).ok().filter(|&time| time <= LONGEST);
+    time.ok_or("expected a time of a day at most, such as 250ms or 1.5s".into())
 }

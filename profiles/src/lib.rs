@@ -6,6 +6,10 @@ use include_dir::{Dir, include_dir};
 pub static CARDS: Folder = Folder(include_dir!("$CARGO_MANIFEST_DIR/cards"), "toml");
 /// Profiles that cards extend: chips, and what several cards share.
 pub static PARTS: Folder = Folder(include_dir!("$CARGO_MANIFEST_DIR/parts"), "toml");
+/// Models of readers.
+pub static READERS: Folder = Folder(include_dir!("$CARGO_MANIFEST_DIR/readers"), "toml");
+/// Cards that fail as those in public bug reports did.
+pub static SCENARIOS: Folder = Folder(include_dir!("$CARGO_MANIFEST_DIR/scenarios"), "toml");
 /// The public test keys.
 pub static KEYS: Folder = Folder(include_dir!("$CARGO_MANIFEST_DIR/keys/private"), "pem");
 /// Their certificates, by the same names.

@@ -1,8 +1,8 @@
 //! Commands with the responses that they should get, as text.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use cardrig_emulator::Error;
+use cardrig_emulator::{Error, text};
 use cardrig_wire::apdu::MAX_COMMAND;
 use cardrig_wire::{Cycles, hex};
 
@@ -22,7 +22,13 @@ enum Piece {
 enum Step {
     Reset,
     Random(Vec<u8>),
-    Send { command: Vec<u8>, expected: Option<(usize, Vec<Piece>)> },
+    Wait(Duration),
+    /// A command that must get no response.
+    Fail(Vec<u8>),
+    Send {
+        command: Vec<u8>,
+        expected: Option<(usize, Vec<Piece>)>,
+    },
 }
 
 /// A script. `docs/cli.md` gives its format.
@@ -137,11 +143,15 @@ impl Dialogue {
 
     fn add(&mut self, number: usize, line: &str) -> Result<(), String> {
         if let Some(response) = line.strip_prefix('<') {
-            let Some((_, Step::Send { expected: expected @ None, .. })) = self.steps.last_mut()
-            else {
+            let Some((at, Step::Send { command, expected: None })) = self.steps.pop() else {
                 return Err("a response must follow a command".into());
             };
-            *expected = Some((number, pattern(response)?));
+            self.steps.push(match response.trim() {
+                "fails" => (number, Step::Fail(command)),
+                _ => (at, Step::Send { command, expected: Some((number, pattern(response)?)) }),
+            });
+        } else if let Some(time) = line.strip_prefix("wait ") {
+            self.steps.push((number, Step::Wait(text::duration(time.trim())?)));
         } else if line.eq_ignore_ascii_case("reset") {
             self.steps.push((number, Step::Reset));
         } else if let Some(random) = line.strip_prefix("random ") {
@@ -172,6 +182,16 @@ impl Dialogue {
                 Step::Send { command, expected } => (command, expected),
                 Step::Reset => {
                     reader.connect().map_err(failed)?;
+                    continue;
+                }
+                Step::Fail(command) => {
+                    let Ok(response) = reader.transmit(command) else { continue };
+                    let cause =
+                        format!("expected a failure, and the card said {}", hex::spaced(&response));
+                    return Err(self.error(*line, cause));
+                }
+                Step::Wait(time) => {
+                    reader.idle(*time);
                     continue;
                 }
                 Step::Random(bytes) => {

@@ -2,60 +2,32 @@
 
 use std::time::Duration;
 
-use cardrig_emulator::{Card, Error};
-use cardrig_trace::Record;
-use cardrig_wire::apdu::MAX_RESPONSE;
+use cardrig_emulator::{Card, Error, Interface, ReaderEffect, ReaderSpec};
+use cardrig_trace::{Code, Event, Record};
+use cardrig_wire::apdu::Command;
 use cardrig_wire::radio::{BitRate, CARRIER, FrameSize};
-use cardrig_wire::{Cycles, Frequency, Line, LinkError, Parameters, Protocol, ReaderEnd, Reset};
+use cardrig_wire::{
+    Cycles, Etu, Frequency, Line, LinkError, Parameters, Protocol, Rate, ReaderEnd, Reset,
+};
 
-use crate::{Tracer, pseudo};
+use crate::{Options, ReaderError, pseudo};
 
-/// The longest T=1 information field that the reader takes.
-const IFSD: u8 = 254;
-
-/// How a reader works.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Options {
-    /// The clock that it gives the card.
-    pub clock: Frequency,
-    /// The only protocol that it starts.
-    pub protocol: Option<Protocol>,
-    /// Whether a host route holds each reply back until the card's time for it has passed.
-    pub realtime: bool,
-    /// Where its events go.
-    pub tracer: Option<Tracer>,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self { clock: Frequency::DEFAULT, protocol: None, realtime: false, tracer: None }
-    }
-}
-
-/// Why a reader has no answer.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[allow(missing_docs)]
-#[non_exhaustive]
-pub enum ReaderError {
-    #[error("there is no card in the reader")]
-    NoCard,
-    #[error("the card has no contactless interface")]
-    NoAntenna,
-    #[error(transparent)]
-    Link(#[from] LinkError),
-    /// The card answered, but its image could not take what it wrote.
-    #[error(transparent)]
-    Image(Error),
-}
+/// The most data in a short APDU.
+const SHORT: usize = 256;
 
 /// A card reader.
 pub struct Reader {
     slot: usize,
     options: Options,
+    /// Its model, with what the options override.
+    spec: ReaderSpec,
     end: ReaderEnd,
     card: Option<Card>,
+    /// The card that was pulled out, which can go in again.
+    pub(crate) ejected: Option<Card>,
     is_contactless: bool,
+    /// What faults did that the host has yet to hear of.
+    pub(crate) mishaps: Vec<ReaderEffect>,
     /// How far [`Reader::take_delay`] has accounted for the card's time.
     paced: Cycles,
     failures: Vec<Error>,
@@ -66,10 +38,13 @@ impl Reader {
     pub fn new(slot: usize, options: Options) -> Self {
         Self {
             slot,
+            spec: options.spec(None),
             options,
             end: ReaderEnd::default(),
             card: None,
+            ejected: None,
             is_contactless: false,
+            mishaps: Vec::new(),
             paced: Cycles(0),
             failures: Vec::new(),
         }
@@ -77,11 +52,15 @@ impl Reader {
 
     /// Puts a card in, without power.
     pub fn insert(&mut self, mut card: Card) {
-        self.remove();
-        self.is_contactless = self
-            .options
-            .protocol
-            .map_or(card.prefers_antenna(), |only| only == Protocol::Contactless);
+        self.remove().inspect(warn_of_idle_faults);
+        if card.reader().is_some() {
+            self.spec = self.options.spec(card.reader());
+        }
+        self.is_contactless = match (self.spec.protocol, self.spec.interface) {
+            (Some(only), _) => only == Protocol::Contactless,
+            (None, Interface::Dual) => card.prefers_antenna(),
+            (None, interface) => interface == Interface::Contactless,
+        };
         card.set_clock(self.clock());
         if let Some(tracer) = &self.options.tracer {
             card.start_trace(self.now(), self.clock(), tracer.masked);
@@ -92,8 +71,15 @@ impl Reader {
     /// Takes the card out.
     pub fn remove(&mut self) -> Option<Card> {
         self.power_down();
-        self.record(Cycles(u64::MAX));
+        self.record(Cycles(u64::MAX), None);
         self.card.take()
+    }
+
+    /// The same, but the card stays at hand.
+    pub(crate) fn eject(&mut self) {
+        if let Some(card) = self.remove() {
+            self.ejected.replace(card).inspect(warn_of_idle_faults);
+        }
     }
 
     /// The card in it.
@@ -106,6 +92,11 @@ impl Reader {
         self.card.as_mut()
     }
 
+    /// The card in it, or else the one that was pulled out.
+    pub(crate) fn last_card(&mut self) -> Option<&mut Card> {
+        self.card.as_mut().or(self.ejected.as_mut())
+    }
+
     /// The time on the card's clock.
     pub fn now(&self) -> Cycles {
         self.end.now()
@@ -113,12 +104,12 @@ impl Reader {
 
     /// The frequency of that clock: the reader's, or the carrier's for a contactless card.
     pub fn clock(&self) -> Frequency {
-        if self.is_contactless { CARRIER } else { self.options.clock }
+        if self.is_contactless { CARRIER } else { self.spec.clock }
     }
 
-    /// Its options.
-    pub fn options(&self) -> &Options {
-        &self.options
+    /// Its model.
+    pub fn spec(&self) -> &ReaderSpec {
+        &self.spec
     }
 
     /// The ATR, while the card has power.
@@ -133,11 +124,7 @@ impl Reader {
     /// Takes the card out, and warns of faults that never struck. False if an image or a trace
     /// could not be written at some time.
     pub fn finish(&mut self) -> bool {
-        if let Some(card) = self.remove() {
-            for fault in card.waiting_faults() {
-                tracing::warn!("{}: the fault {fault} never struck", card.name());
-            }
-        }
+        self.remove().iter().chain(&self.ejected.take()).for_each(warn_of_idle_faults);
         self.failures.is_empty()
     }
 
@@ -148,54 +135,98 @@ impl Reader {
         }
     }
 
-    fn record(&mut self, until: Cycles) {
-        let (Some(tracer), Some(card)) = (&self.options.tracer, &mut self.card) else { return };
-        let events = card.take_events(until).into_iter();
-        if let Err(error) =
-            tracer.write(events.map(|(at, event)| Record::new(self.slot, at, event)))
-        {
-            self.fail(&error);
-        }
+    /// Writes the card's events up to `until` to the trace, and then the reader's `own`.
+    fn record(&mut self, until: Cycles, own: Option<Event>) {
+        let events = self.card.as_mut().map(|card| card.take_events(until)).unwrap_or_default();
+        let Some(tracer) = &self.options.tracer else { return };
+        let events = events.into_iter().chain(own.map(|event| (self.now(), event)));
+        let written = tracer.write(events.map(|(at, event)| Record::new(self.slot, at, event)));
+        written.unwrap_or_else(|error| self.fail(&error));
     }
 
     /// Works on the link. Whatever the card wrote is in its image before the result is given out.
-    pub(crate) fn operate<T>(
+    fn work<T>(
         &mut self,
         work: impl FnOnce(&mut ReaderEnd, &mut dyn Line) -> Result<T, LinkError>,
     ) -> Result<T, ReaderError> {
         let card = self.card.as_mut().ok_or(ReaderError::NoCard)?;
         let result = work(&mut self.end, card.contacts());
         let saved = card.save();
-        self.record(self.now());
+        self.record(self.now(), None);
         saved.inspect_err(|error| self.fail(error)).map_err(ReaderError::Image)?;
         Ok(result?)
     }
 
-    pub(crate) fn lacks_antenna(&self) -> bool {
-        self.is_contactless && self.card.as_ref().is_some_and(|card| !card.has_antenna())
+    /// The same, and then does to the card and to its reply what faults have asked for.
+    pub(crate) fn operate(
+        &mut self,
+        work: impl FnOnce(&mut ReaderEnd, &mut dyn Line) -> Result<Vec<u8>, LinkError>,
+    ) -> Result<Vec<u8>, ReaderError> {
+        let mut result = self.work(work);
+        while let Some(effect) = self.card.as_mut().and_then(Card::take_reader_effect) {
+            result = match effect {
+                ReaderEffect::Cut(kept) => result.map(|mut reply| {
+                    reply.truncate(kept.unwrap_or(reply.len().saturating_sub(1)));
+                    reply
+                }),
+                ReaderEffect::Error(code) => Err(ReaderError::Fault(code)),
+                ReaderEffect::Reset => {
+                    self.mishaps.push(effect);
+                    self.reset_once().and(Err(ReaderError::Fault(Code::RESET_CARD)))
+                }
+                _ => {
+                    self.mishaps.push(effect);
+                    self.eject();
+                    let is_unplugged = effect == ReaderEffect::Unplug;
+                    Err(if is_unplugged { ReaderError::Unplugged } else { ReaderError::NoCard })
+                }
+            };
+        }
+        result
+    }
+
+    /// Tells the card's faults for how long it has had no command.
+    pub fn idle(&mut self, time: Duration) {
+        if let Some(card) = &mut self.card {
+            card.idle(self.end.now(), time);
+            // There is no call that could fail.
+            let _ = self.operate(|_, _| Ok(Vec::new()));
+        }
+    }
+
+    /// Fails for a card that this reader can never work with.
+    pub(crate) fn check_fit(&self) -> Result<(), ReaderError> {
+        if self.is_contactless && self.card.as_ref().is_some_and(|card| !card.has_antenna()) {
+            return Err(ReaderError::NoAntenna);
+        }
+        // A card that is mute or odd may be what the user wants.
+        let is_forced = self.spec.protocol.is_some() && self.atr().is_some();
+        if is_forced { self.best_protocol().map(drop) } else { Ok(()) }
+    }
+
+    fn reset_once(&mut self) -> Result<(), ReaderError> {
+        if self.is_contactless {
+            self.check_fit()?;
+            let rate = BitRate::within(self.spec.fastest);
+            return self.work(|end, line| end.activate(line, rate, FrameSize::LARGEST).map(drop));
+        }
+        self.work(|end, line| {
+            let kind = if end.atr().is_some() { Reset::Warm } else { Reset::Cold };
+            end.reset(line, kind).map(drop)
+        })
     }
 
     /// Resets the card: cold if it has no power or no contacts, else warm.
     pub fn reset(&mut self) -> Result<(), ReaderError> {
-        if self.lacks_antenna() {
-            return Err(ReaderError::NoAntenna);
-        }
-        if self.is_contactless {
-            return self.operate(|end, line| {
-                end.activate(line, BitRate::FASTEST, FrameSize::LARGEST).map(drop)
-            });
-        }
-        self.operate(|end, line| {
-            let kind = if end.atr().is_some() { Reset::Warm } else { Reset::Cold };
-            end.reset(line, kind).map(drop)
-        })
+        let result = self.reset_once();
+        self.operate(|_, _| Ok(Vec::new())).and(result)
     }
 
     /// Takes the power away.
     pub fn power_down(&mut self) {
         if self.atr().is_some() {
             // It cannot fail but for the image, which is reported by itself.
-            let _ = self.operate(|end, line| {
+            let _ = self.work(|end, line| {
                 end.deactivate(line);
                 Ok(())
             });
@@ -204,11 +235,10 @@ impl Reader {
 
     /// The protocols that can be started, the best first.
     pub fn protocols(&self) -> Vec<Protocol> {
-        let offered = self.end.offered();
+        let (offered, only) = (self.end.offered(), self.spec.protocol);
         let usable = |protocol: &Protocol| {
             offered.contains(protocol)
-                && (self.is_contactless
-                    || self.options.protocol.is_none_or(|only| only == *protocol))
+                && (self.is_contactless || only.is_none_or(|only| only == *protocol))
         };
         [Protocol::T1, Protocol::T0].into_iter().filter(usable).collect()
     }
@@ -230,12 +260,18 @@ impl Reader {
         if self.is_contactless {
             return Ok(self.end.uid().map(drop).ok_or(LinkError::Inactive)?);
         }
-        self.operate(|end, line| end.start(line, protocol, IFSD))
+        let ReaderSpec { ifsd, clock, fastest, .. } = self.spec;
+        let is_possible = |rate: Rate| rate.bits(clock) <= fastest.into();
+        self.operate(|end, line| {
+            end.start_within(line, protocol, ifsd, is_possible).map(|()| Vec::new())
+        })?;
+        self.record(self.now(), Some(Event::Protocol { protocol }));
+        Ok(())
     }
 
     /// The best of [`Reader::protocols`].
     pub fn best_protocol(&self) -> Result<Protocol, ReaderError> {
-        let none = self.options.protocol.map_or(LinkError::NoCommonProtocol, LinkError::NotOffered);
+        let none = self.spec.protocol.map_or(LinkError::NoCommonProtocol, LinkError::NotOffered);
         Ok(*self.protocols().first().ok_or(none)?)
     }
 
@@ -250,12 +286,44 @@ impl Reader {
         if let Some(response) = pseudo::answer(&self.end, command) {
             return Ok(response.emit());
         }
-        self.operate(|end, line| end.transmit(line, command, MAX_RESPONSE))
+        let most = self.spec.longest_data as usize;
+        let is_too_long = |own: Command<'_>| own.data.len() > most || own.extended && most <= SHORT;
+        if Command::parse(command).is_some_and(is_too_long) {
+            return Err(ReaderError::TooLong(most));
+        }
+        let began = self.now();
+        let result = self.operate(|end, line| end.transmit(line, command, most + 2));
+        let result = result.and_then(|response| {
+            let characters = command.len() + response.len();
+            let is_awaited = self.spec.forwards_wtx || self.now() <= began + self.wait(characters);
+            if is_awaited { Ok(response) } else { Err(ReaderError::HostGaveUp) }
+        });
+        if let Err(error) = &result {
+            let event = Event::Failure { code: error.code(), cause: error.to_string() };
+            self.record(self.now(), Some(event));
+        }
+        result
+    }
+
+    /// How long a host that hears nothing waits for an exchange of so many `characters`.
+    fn wait(&self, characters: usize) -> Cycles {
+        /// A generous count of etu for each, with its share of the blocks around it.
+        const CHARACTER: u64 = 24;
+        let link = self.parameters();
+        let is_t0 = link.protocol == Some(Protocol::T0);
+        let first = if is_t0 { link.work_waiting_time() } else { link.block_waiting_time() };
+        first + link.rate.cycles(Etu(CHARACTER * characters as u64))
     }
 
     /// How long a real card would have taken since this was last asked; zero unless `realtime`.
     pub fn take_delay(&mut self) -> Duration {
         let cycles = self.now() - std::mem::replace(&mut self.paced, self.end.now());
         if self.options.realtime { self.clock().duration(cycles) } else { Duration::ZERO }
+    }
+}
+
+fn warn_of_idle_faults(card: &Card) {
+    for (fault, _) in card.faults().iter().filter(|(_, has_struck)| !has_struck) {
+        tracing::warn!("{}: the fault {fault} never struck", card.name());
     }
 }

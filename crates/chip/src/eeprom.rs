@@ -36,6 +36,18 @@ pub enum PageOutcome {
     TornGarbled,
 }
 
+/// What can be made to befall a page write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PageFault {
+    /// The power goes.
+    PowerCut,
+    /// It fails, this once.
+    Failure,
+    /// The page is worn out from now on.
+    WornOut,
+}
+
 /// Why a write stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum WriteError {
@@ -91,6 +103,10 @@ impl Eeprom {
     /// The bytes in a page.
     pub fn page_size(&self) -> usize {
         self.page_size
+    }
+
+    pub(crate) fn set_wear(&mut self, page: usize, wear: u32) {
+        self.wear[page] = wear;
     }
 
     /// Writes `bytes`, which lie within one page, with the given result.

@@ -7,6 +7,7 @@ mod ram;
 mod spec;
 
 use std::collections::VecDeque;
+use std::fmt;
 use std::time::Duration;
 
 use cardrig_wire::{Cycles, Frequency};
@@ -14,7 +15,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_core::{CryptoRng, Rng, SeedableRng};
 
 pub use cost::{Cost, Costs, Source, Work};
-pub use eeprom::{Address, Eeprom, PageOutcome, WriteError};
+pub use eeprom::{Address, Eeprom, PageFault, PageOutcome, WriteError};
 pub use ram::{OutOfRam, Ram};
 pub use spec::{ChipSpec, EepromSpec};
 
@@ -26,6 +27,15 @@ pub enum Activity {
     PageWrite { start: Cycles, end: Cycles, page: usize, wear: u32, outcome: PageOutcome },
     /// Computation.
     Work { start: Cycles, end: Cycles, work: Work },
+}
+
+/// Is asked before each page write, with the time, what befalls it.
+struct Mishaps(Box<dyn FnMut(Cycles) -> Option<PageFault> + Send>);
+
+impl fmt::Debug for Mishaps {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Mishaps")
+    }
 }
 
 /// A chip.
@@ -43,8 +53,7 @@ pub struct Chip {
     /// What decides physics: torn pages and the luck of a prime search. It is apart from `random`
     /// so that a fault does not change the card's next challenge.
     chance: ChaCha8Rng,
-    /// Page writes still to go until the power is cut, that one included.
-    writes_to_cut: Option<u64>,
+    mishaps: Option<Mishaps>,
     page_writes: u64,
     powered: bool,
     weakness: bool,
@@ -66,7 +75,7 @@ impl Chip {
             random,
             scripted: VecDeque::new(),
             chance,
-            writes_to_cut: None,
+            mishaps: None,
             page_writes: 0,
             powered: true,
             weakness: false,
@@ -134,6 +143,11 @@ impl Chip {
         self.frequency = frequency;
     }
 
+    /// That clock.
+    pub fn frequency(&self) -> Frequency {
+        self.frequency
+    }
+
     /// Spends the time that `work` takes.
     pub fn spend(&mut self, work: Work) {
         let start = self.now;
@@ -162,21 +176,26 @@ impl Chip {
             return Err(WriteError::PowerLost);
         }
         let page = address.0 / self.eeprom.page_size();
-        let wear = *self.eeprom.wear().get(page).ok_or(WriteError::Worn)?;
+        let mut wear = *self.eeprom.wear().get(page).ok_or(WriteError::Worn)?;
         self.page_writes += 1;
-        self.writes_to_cut = self.writes_to_cut.and_then(|left| left.checked_sub(1));
 
         let endurance = self.spec.eeprom.endurance;
-        let outcome = if self.writes_to_cut == Some(0) {
+        let breakdown = endurance.saturating_add(endurance.div_ceil(10));
+        let fault = self.mishaps.as_mut().and_then(|mishaps| mishaps.0(self.now));
+        if fault == Some(PageFault::WornOut) {
+            wear = wear.max(breakdown);
+            self.eeprom.set_wear(page, wear);
+        }
+        let outcome = if fault == Some(PageFault::PowerCut) {
             self.powered = false;
             [PageOutcome::TornOld, PageOutcome::TornNew, PageOutcome::TornGarbled]
                 [self.chance.next_u32() as usize % 3]
-        } else if wear < endurance {
-            PageOutcome::Written
-        } else if wear - endurance < endurance.div_ceil(10) {
+        } else if fault.is_some() || wear >= breakdown {
+            PageOutcome::Failed
+        } else if wear >= endurance {
             PageOutcome::Weak
         } else {
-            PageOutcome::Failed
+            PageOutcome::Written
         };
         self.eeprom.program(address, bytes, outcome, &mut self.chance);
 
@@ -210,7 +229,18 @@ impl Chip {
 
     /// Cuts the power during the `nth` page write from now, counted from 1.
     pub fn cut_power_at_write(&mut self, nth: u64) {
-        self.writes_to_cut = Some(nth);
+        let mut writes = 1..;
+        self.before_each_write(move |_| {
+            (writes.next() == Some(nth)).then_some(PageFault::PowerCut)
+        });
+    }
+
+    /// Has `mishaps` decide what befalls each page write, by the time at which that begins.
+    pub fn before_each_write(
+        &mut self,
+        mishaps: impl FnMut(Cycles) -> Option<PageFault> + Send + 'static,
+    ) {
+        self.mishaps = Some(Mishaps(Box::new(mishaps)));
     }
 
     /// False from a power cut until [`Chip::power_on`].

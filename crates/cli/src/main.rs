@@ -9,7 +9,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use arguments::{Arguments, Command};
+use arguments::Arguments;
+use commands::Command;
 
 /// The status of `run` when the failure is cardrig's and not the command's, as with `env`.
 const OWN_FAILURE: u8 = 125;

@@ -7,10 +7,12 @@ mod any_key;
 mod der;
 mod directory;
 mod material;
+mod unlock;
 
 pub use any_key::AnyKey;
 pub use directory::{APPLICATION_ID, File, Placement};
 pub use material::{Certificate, MaterialError, read_key};
+pub use unlock::{unlock_bundle, unlock_key};
 
 use cardrig_crypto::rsa::KeyPair;
 
@@ -34,6 +36,8 @@ pub struct Pin {
     pub value: String,
     /// The wrong tries that block it.
     pub tries: u8,
+    /// Those that it has left.
+    pub tries_left: u8,
     /// The code that unblocks it.
     pub puk: Option<String>,
     /// The wrong tries that block that.

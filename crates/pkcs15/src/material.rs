@@ -1,7 +1,7 @@
 //! Keys and certificates, as files hold them.
 
 use cardrig_crypto::rsa::{CrtKey, KeyPair};
-use rsa::{pkcs1, pkcs8};
+use rsa::pkcs1;
 use x509_cert::der::asn1::UintRef;
 use x509_cert::der::{Decode, pem};
 
@@ -16,6 +16,12 @@ pub enum MaterialError {
     Pem(String),
     #[error("the key is encrypted; decrypt it first, with `openssl pkey`")]
     Encrypted,
+    #[error("the passphrase is wrong")]
+    Passphrase,
+    #[error("its encryption is of an unknown kind; convert it with `openssl pkey` or `pkcs12`")]
+    Cipher,
+    #[error("it is not a PKCS#12 file with a private key")]
+    NotABundle,
     #[error("it is not an RSA private key in PKCS#1 or PKCS#8 form")]
     NotAKey,
     #[error("it is not an RSA, DSA, DH or EC key in PKCS#8 or SubjectPublicKeyInfo form")]
@@ -28,24 +34,34 @@ pub enum MaterialError {
     OtherKey,
 }
 
-/// The first PEM block whose label ends in `kind`, or all of a file that is not PEM.
-pub(crate) fn to_der(file: &[u8], kind: &'static str) -> Result<Vec<u8>, MaterialError> {
-    let text = String::from_utf8_lossy(file);
+/// The first PEM block whose label ends in `kind`, or all of a file that is not PEM. With it comes
+/// the cipher and IV that a traditional header names.
+pub(crate) fn decode_block(
+    file: &[u8],
+    kind: &'static str,
+) -> Result<(Option<String>, Vec<u8>), MaterialError> {
+    // Without its zero bytes, UTF-16 is ASCII as well.
+    let text = String::from_utf8_lossy(file).replace(['\0', '\u{FEFF}', '\u{FFFD}'], "");
     if !text.contains("-----BEGIN ") {
-        return Ok(file.to_vec());
+        return Ok((None, file.to_vec()));
     }
     let boundary = format!("{kind}-----");
-    let lines = text.lines().map(|line| line.trim_start_matches('\u{FEFF}').trim());
-    let mut lines = lines.skip_while(|line| !line.ends_with(&boundary));
+    let mut lines = text.lines().map(str::trim).skip_while(|line| !line.ends_with(&boundary));
     let begin = lines.next().ok_or(MaterialError::NoBlock(kind))?;
-    let body: Vec<_> = lines.take_while(|line| !line.starts_with("-----")).collect();
-    if begin.contains("ENCRYPTED") || body.iter().any(|line| line.contains("ENCRYPTED")) {
-        return Err(MaterialError::Encrypted);
-    }
+    let lines = lines.take_while(|line| !line.starts_with("-----")).filter(|line| !line.is_empty());
+    let (headers, body): (Vec<_>, Vec<_>) = lines.partition(|line| line.contains(':'));
     let block = format!("{begin}\n{}\n{}\n", body.join("\n"), begin.replace("BEGIN", "END"));
     let (_, der) =
         pem::decode_vec(block.as_bytes()).map_err(|e| MaterialError::Pem(e.to_string()))?;
-    Ok(der)
+    Ok((headers.iter().find_map(|line| line.strip_prefix("DEK-Info:")).map(str::to_owned), der))
+}
+
+/// The same for what must not be encrypted.
+pub(crate) fn to_der(file: &[u8], kind: &'static str) -> Result<Vec<u8>, MaterialError> {
+    match decode_block(file, kind)? {
+        (None, der) if pkcs8::EncryptedPrivateKeyInfoRef::from_der(&der).is_err() => Ok(der),
+        _ => Err(MaterialError::Encrypted),
+    }
 }
 
 /// Reads an RSA private key: PEM or DER, PKCS#1 or PKCS#8.

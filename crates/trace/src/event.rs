@@ -1,10 +1,10 @@
 //! One line of a trace.
 
 use cardrig_chip::PageOutcome;
-use cardrig_wire::{Cycles, Format, Frequency, Meaning, Sender};
+use cardrig_wire::{Cycles, Format, Frequency, Meaning, Protocol, Sender};
 use serde::{Deserialize, Serialize};
 
-use crate::Bytes;
+use crate::{Bytes, Code};
 
 /// The version of the trace format that is written, and the latest that is read.
 pub const FORMAT: u32 = 1;
@@ -50,10 +50,14 @@ pub enum Event {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         parity_error: Option<usize>,
     },
+    /// The reader has started a protocol.
+    Protocol { protocol: Protocol },
     /// The card has a whole command.
     Command { bytes: Bytes },
     /// The card has its response ready.
     Response { bytes: Bytes },
+    /// The host got no response.
+    Failure { code: Code, cause: String },
     /// An EEPROM page was written, for the `wear`th time.
     Eeprom { end: Cycles, page: usize, wear: u32, outcome: PageOutcome },
     /// The card computed.

@@ -121,6 +121,12 @@ impl Response {
         Self { data: data.into(), status: Status::OK }
     }
 
+    /// `None` if there is no status word.
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let (data, &status) = bytes.split_last_chunk()?;
+        Some(Self { data: data.into(), status: Status(u16::from_be_bytes(status)) })
+    }
+
     /// The data, then the status word.
     pub fn emit(mut self) -> Vec<u8> {
         self.data.extend(self.status.bytes());

@@ -1,115 +1,21 @@
 //! The card's end of the link: it answers a reset, takes a PPS, and then runs a protocol.
 
+use std::num::NonZeroU8;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::apdu::{Command, Header, Response};
+use crate::apdu::{Command, Header};
 use crate::atr::Atr;
 use crate::outbox::{Outbox, Outgoing};
 use crate::pps::{self, Pps};
 use crate::{
-    Burst, Cycles, Line, Parameters, PpsPolicy, Protocol, Rate, Reset, Sender, radio, t0, t1,
+    Application, Burst, Cycles, Line, Meaning, Observation, Pace, Parameters, PpsPolicy, Protocol,
+    Rate, Reply, Reset, Sender, Traffic, radio, t0, t1,
 };
 
 /// From the release of RST to TS; 6.2.2 allows 400 to 40,000 cycles.
 const ANSWER_DELAY: Cycles = Cycles(10_000);
-
-/// What stands behind the card's end of the link.
-pub trait Application {
-    /// Starts afresh at `at`. `None` leaves the card mute.
-    fn reset(&mut self, at: Cycles, kind: Reset) -> Option<Answer>;
-
-    /// The power goes at `at`.
-    fn deactivate(&mut self, _at: Cycles) {}
-
-    /// Which way the data of a command flows, and whether it is secret.
-    fn traffic(&self, header: Header) -> Traffic;
-
-    /// Runs a command that is complete at `at`. `None` leaves the card mute until the next reset.
-    fn execute(&mut self, at: Cycles, command: &[u8]) -> Option<Reply>;
-
-    /// Is told what passes the card's contacts.
-    fn observe(&mut self, _observation: Observation<'_>) {}
-}
-
-/// The outcome of a reset.
-#[derive(Clone, Debug)]
-pub struct Answer {
-    /// The ATR, legal or not.
-    pub atr: Vec<u8>,
-    /// The protocol in which the card starts, if that is not the one that the ATR names.
-    pub protocol: Option<Protocol>,
-    /// When the card is through with starting.
-    pub ready: Cycles,
-}
-
-/// The outcome of a command.
-#[derive(Clone, Debug)]
-pub struct Reply {
-    /// The response APDU.
-    pub response: Response,
-    /// When the card has it ready.
-    pub ready: Cycles,
-}
-
-/// What P3 means in T=0, which the header alone does not tell (10.3.2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// P3 counts bytes for the card.
-    ToCard,
-    /// P3 counts bytes from the card.
-    FromCard,
-}
-
-/// What the link must know of a command before it has run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Traffic {
-    /// The direction of the data in T=0.
-    pub direction: Direction,
-    /// Whether the command's data may hold a PIN or a key.
-    pub secret_command: bool,
-    /// Whether the response's data may.
-    pub secret_response: bool,
-}
-
-/// What a burst is to the card.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Meaning {
-    /// The ATR, or a part of it.
-    Atr,
-    /// A PPS request or response.
-    Pps,
-    /// A frame that finds, selects or activates a contactless card.
-    Activation,
-    /// A T=1 or contactless block, valid or not.
-    Block,
-    /// A T=0 command header.
-    Header,
-    /// A T=0 procedure byte: NULL or ACK.
-    Procedure,
-    /// T=0 data.
-    Data,
-    /// A T=0 status word.
-    Status,
-    /// Characters that the card was too busy to hear, or could not.
-    Unheard,
-}
-
-/// Something that passed the card's contacts. Each names the bytes that may give a secret away.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-#[allow(missing_docs)]
-pub enum Observation<'a> {
-    /// Characters on the line.
-    Burst { from: Sender, meaning: Meaning, burst: &'a Burst, secret: Range<usize> },
-    /// A command APDU, or in T=0 a command TPDU, has arrived.
-    Command { at: Cycles, bytes: &'a [u8], secret: Range<usize> },
-    /// Its response is ready.
-    Response { at: Cycles, bytes: &'a [u8], secret: Range<usize> },
-}
 
 /// How a card behaves where the standard gives it a choice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,6 +29,10 @@ pub struct CardOptions {
     pub only_pps: Option<[u8; 4]>,
     /// What it says in T=0 when P3 asks for more bytes than there are.
     pub wrong_le: WrongLe,
+    /// The most bytes that one GET RESPONSE gives in T=0.
+    pub chunk: Option<NonZeroU8>,
+    /// The longest T=1 information field that it takes, whatever its ATR says.
+    pub ifsc: Option<NonZeroU8>,
 }
 
 /// The two ways in which T=0 can tell the right length.
@@ -140,13 +50,15 @@ pub enum WrongLe {
 
 impl Default for CardOptions {
     fn default() -> Self {
-        Self { pps: PpsPolicy::Accept, wtx: 1, only_pps: None, wrong_le: WrongLe::Repeat }
+        Self {
+            pps: PpsPolicy::Accept,
+            wtx: 1,
+            only_pps: None,
+            wrong_le: WrongLe::Repeat,
+            chunk: None,
+            ifsc: None,
+        }
     }
-}
-
-/// When a busy card asks for more time: with a quarter of the allowed wait to spare.
-pub(crate) fn patience(allowed: Cycles) -> Cycles {
-    Cycles(allowed.0 / 4 * 3)
 }
 
 /// The application went away in the middle of a command.
@@ -177,13 +89,36 @@ impl Context<'_> {
         self.application.observe(Observation::Command { at, bytes, secret });
     }
 
-    /// Runs a whole command. Returns the response, when it is ready, and whether it is secret.
-    pub fn execute(&mut self, at: Cycles, command: &[u8]) -> Result<(Vec<u8>, Cycles, bool), Mute> {
+    /// Has the application run a command, for which the reader waits as long as is `allowed`.
+    /// Returns the response, and when it is ready.
+    pub fn run(
+        &mut self,
+        at: Cycles,
+        command: &[u8],
+        allowed: Cycles,
+    ) -> Result<(Vec<u8>, Cycles), Mute> {
+        let Reply { response, ready, pace } = self.application.execute(at, command).ok_or(Mute)?;
+        let (least, quiet) = match pace {
+            Pace::Own => return Ok((response, ready)),
+            Pace::AsksInTime => (Cycles(allowed.0 / 2 * 3), Cycles(0)),
+            Pace::AsksLate => (allowed * 8, allowed * 4),
+            Pace::NeverAsks => (allowed * 8, Cycles(u64::MAX)),
+        };
+        self.outbox.quiet_until = at + quiet;
+        Ok((response, ready.max(at + least)))
+    }
+
+    /// The same for a protocol of blocks. It also tells whether the response is secret.
+    pub fn execute(
+        &mut self,
+        at: Cycles,
+        command: &[u8],
+        allowed: Cycles,
+    ) -> Result<(Vec<u8>, Cycles, bool), Mute> {
         self.saw_command(at, command);
-        let Reply { response, ready } = self.application.execute(at, command).ok_or(Mute)?;
-        let is_secret = !response.data.is_empty()
-            && self.traffic(command).is_some_and(|traffic| traffic.secret_response);
-        let bytes = response.emit();
+        let (bytes, ready) = self.run(at, command, allowed)?;
+        let is_secret =
+            bytes.len() > 2 && self.traffic(command).is_some_and(|traffic| traffic.secret_response);
         self.saw_response(ready, &bytes, is_secret);
         Ok((bytes, ready, is_secret))
     }
@@ -196,7 +131,7 @@ impl Context<'_> {
     }
 
     pub fn saw_response(&mut self, at: Cycles, bytes: &[u8], is_secret: bool) {
-        let secret = if is_secret { 0..bytes.len() - 2 } else { 0..0 };
+        let secret = if is_secret { 0..bytes.len().saturating_sub(2) } else { 0..0 };
         self.application.observe(Observation::Response { at, bytes, secret });
     }
 
@@ -256,6 +191,30 @@ impl<A: Application> CardEnd<A> {
         &mut self.application
     }
 
+    /// Stops whatever the card is doing. It is deaf and dumb until the next reset.
+    pub fn fall_silent(&mut self) {
+        (self.state, self.outbox) = (State::Mute, Outbox::default());
+    }
+
+    /// Whether `burst` would belong to a protocol, and not to a PPS or an activation.
+    pub fn takes_as_block(&self, burst: &Burst) -> bool {
+        match &self.state {
+            State::Mute => false,
+            State::Answered(..) => burst.bytes.first() != Some(&pps::START),
+            State::T0(_) | State::T1(_) => true,
+            State::Radio(side) => side.takes_as_block(burst),
+        }
+    }
+
+    /// Gives `block` the other sequence number, and a checksum to match. T=0 has no such number.
+    pub fn renumber(&self, block: &mut Vec<u8>) {
+        match (self.link.protocol, &self.antenna) {
+            (Some(Protocol::T0), _) => {}
+            (Some(Protocol::Contactless), Some(antenna)) => antenna.kind.renumber(block),
+            _ => self.link.checksum.renumber(block),
+        }
+    }
+
     fn start(&mut self, protocol: Option<Protocol>) {
         self.link.protocol = protocol;
         self.state = match protocol {
@@ -296,7 +255,7 @@ impl<A: Application> CardEnd<A> {
 
 impl<A: Application> Line for CardEnd<A> {
     fn reset(&mut self, at: Cycles, kind: Reset) {
-        (self.state, self.outbox) = (State::Mute, Outbox::default());
+        self.fall_silent();
         if kind == Reset::Field {
             let Some(antenna) = self.antenna.clone() else { return };
             let side = self
@@ -311,6 +270,7 @@ impl<A: Application> Line for CardEnd<A> {
         let Some(answer) = answer.filter(|answer| !answer.atr.is_empty()) else { return };
         let atr = Atr::parse(&answer.atr);
         self.link = Parameters::of(&atr);
+        self.link.ifsc = self.options.ifsc.map_or(self.link.ifsc, NonZeroU8::get);
 
         // A card that has much to do at the start sends TS in time, and the rest when it can.
         let due = at + ANSWER_DELAY;
@@ -333,7 +293,7 @@ impl<A: Application> Line for CardEnd<A> {
     }
 
     fn deactivate(&mut self, at: Cycles) {
-        (self.state, self.outbox) = (State::Mute, Outbox::default());
+        self.fall_silent();
         self.application.deactivate(at);
     }
 

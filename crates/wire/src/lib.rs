@@ -7,6 +7,7 @@
 //! Clause numbers refer to ISO/IEC 7816-3:2006.
 
 pub mod apdu;
+mod application;
 pub mod atr;
 mod card;
 pub mod hex;
@@ -23,10 +24,8 @@ mod t1;
 mod time;
 pub mod tlv;
 
-pub use card::{
-    Answer, Application, CardEnd, CardOptions, Direction, Meaning, Observation, Reply, Traffic,
-    WrongLe,
-};
+pub use application::{Answer, Application, Direction, Meaning, Observation, Pace, Reply, Traffic};
+pub use card::{CardEnd, CardOptions, WrongLe};
 pub use line::{Burst, Convention, Format, Line, Reset, Sender};
 pub use parameters::{Checksum, Parameters, Protocol};
 pub use pps::PpsPolicy;

@@ -33,6 +33,8 @@ pub(crate) struct Outbox {
     /// The last burst and its start, for character repetition.
     sent: Option<(Cycles, Outgoing)>,
     repetitions: u8,
+    /// Until then the card asks for no more time.
+    pub quiet_until: Cycles,
 }
 
 impl Outbox {
@@ -42,6 +44,12 @@ impl Outbox {
 
     pub fn last_edge(&self) -> Cycles {
         self.last_edge
+    }
+
+    /// When a busy card asks for more time: with a quarter to spare of the wait that is `allowed`
+    /// from `since` on.
+    pub fn request_due(&self, since: Cycles, allowed: Cycles) -> Cycles {
+        (since + Cycles(allowed.0 / 4 * 3)).max(self.quiet_until)
     }
 
     /// When the next burst will begin.

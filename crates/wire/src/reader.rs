@@ -153,15 +153,33 @@ impl ReaderEnd {
         protocol: Protocol,
         ifsd: u8,
     ) -> Result<(), LinkError> {
+        self.start_within(line, protocol, ifsd, |_| true)
+    }
+
+    /// The same for a reader to which not every rate `is_possible`. It lowers D until one is.
+    pub fn start_within(
+        &mut self,
+        line: &mut dyn Line,
+        protocol: Protocol,
+        ifsd: u8,
+        is_possible: impl Fn(Rate) -> bool,
+    ) -> Result<(), LinkError> {
         let atr =
             self.atr.as_ref().filter(|_| self.session.is_none()).ok_or(LinkError::Inactive)?;
         if !self.offered().contains(&protocol) {
             return Err(LinkError::NotOffered(protocol));
         }
-        let faster = atr.rate().cycles(Etu(1)) < Rate::DEFAULT.cycles(Etu(1));
+        let codes = atr.group(1).a.into_iter().flat_map(|ta1| (1..16).map(move |d| ta1 & 0xF0 | d));
+        let best = codes
+            .filter_map(|code| Some((code, Rate::from_code(code)?)))
+            .filter(|&(_, rate)| rate.d() <= atr.rate().d() && is_possible(rate))
+            .max_by_key(|(_, rate)| rate.d());
+        let is_faster = |rate: Rate| rate.cycles(Etu(1)) < Rate::DEFAULT.cycles(Etu(1));
+        let faster = best.is_some_and(|(_, rate)| is_faster(rate));
         // Some cards take no PPS but one that repeats their TA1, even if that is the default.
-        let repeats = |&code: &u8| faster || Rate::from_code(code) == Some(Rate::DEFAULT);
-        let request = Pps { protocol, rate_code: atr.group(1).a.filter(repeats) };
+        let rate_code =
+            best.filter(|&(_, rate)| faster || rate == Rate::DEFAULT).map(|best| best.0);
+        let request = Pps { protocol, rate_code };
         if atr.specific_mode().is_none() && (faster || atr.protocols()[0] != protocol.number()) {
             let response = self.exchange_pps(line, &request.emit()).ok();
             let response = response.and_then(|bytes| Pps::parse(&bytes));

@@ -1,6 +1,7 @@
 //! Time on the card's clock.
 
 use std::ops::{Add, AddAssign, Mul, Sub};
+use std::str::FromStr;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -73,6 +74,23 @@ impl Frequency {
     }
 }
 
+impl FromStr for Frequency {
+    type Err = &'static str;
+
+    /// Takes a clock for a card with contacts (5.2.3 and table 7), in MHz, kHz or Hz.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = text.to_lowercase();
+        let units = [("mhz", 1e6), ("khz", 1e3), ("hz", 1.0), ("", 1.0)];
+        let hertz = units.iter().find_map(|(unit, factor)| {
+            Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * factor)
+        });
+        hertz
+            .filter(|hertz| (1e6..=20e6).contains(hertz))
+            .and_then(|hertz| Self::from_hertz(hertz.round() as u32))
+            .ok_or("expected 1MHz to 20MHz, as in 4MHz or 3571200")
+    }
+}
+
 /// A bit rate: one etu is F/D cycles (7.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "(u16, u8)", into = "(u16, u8)")]
@@ -118,6 +136,11 @@ impl Rate {
     /// bit: the one rounding then cannot add up.
     pub fn cycles(self, etu: Etu) -> Cycles {
         Cycles(etu.0.saturating_mul(self.f.into()).div_ceil(self.d.into()))
+    }
+
+    /// Bits a second with `clock`.
+    pub fn bits(self, clock: Frequency) -> u64 {
+        u64::from(clock.hertz()) * u64::from(self.d) / u64::from(self.f)
     }
 
     /// The whole etu that cover `cycles`.

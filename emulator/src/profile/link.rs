@@ -1,8 +1,11 @@
 //! A profile's `[link]`.
 
+use std::num::NonZeroU8;
+
+use cardrig_wire::apdu::Command;
 use cardrig_wire::hex::{Hex, HexArray};
 use cardrig_wire::radio::{Antenna, BitRate, FrameSize, Kind};
-use cardrig_wire::{CardOptions, PpsPolicy, WrongLe};
+use cardrig_wire::{CardOptions, PpsPolicy, Status, WrongLe};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,6 +23,16 @@ pub struct LinkSpec {
     pub wtx: u8,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub contactless: Option<Contactless>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    chunk: Option<NonZeroU8>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    ifsc: Option<NonZeroU8>,
+    /// The most data that it takes in a command, whatever its OS could.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    longest_data: Option<u16>,
+    /// With `false`, it takes no chain of commands.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    chaining: Option<bool>,
 }
 
 impl LinkSpec {
@@ -27,7 +40,20 @@ impl LinkSpec {
         let mut options = CardOptions::default();
         (options.pps, options.only_pps) = (self.pps, self.only_pps.map(|request| request.0));
         (options.wtx, options.wrong_le) = (self.wtx, self.wrong_le);
+        (options.chunk, options.ifsc) = (self.chunk, self.ifsc);
         options
+    }
+
+    /// The status of a command that the card's quirks keep from its OS.
+    pub fn refusal(&self, command: &[u8]) -> Option<Status> {
+        const CHAINED: u8 = 0x10;
+        const NO_CHAINING: Status = Status(0x6884);
+        const WRONG_LENGTH: Status = Status(0x6700);
+        if self.chaining == Some(false) && command.first()? & CHAINED != 0 {
+            return Some(NO_CHAINING);
+        }
+        let most = usize::from(self.longest_data?);
+        (Command::parse(command)?.data.len() > most).then_some(WRONG_LENGTH)
     }
 }
 

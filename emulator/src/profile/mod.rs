@@ -1,7 +1,9 @@
 //! Profiles: cards described in TOML.
 
+mod credentials;
 mod link;
 mod passport;
+mod reader;
 mod sources;
 mod token;
 
@@ -16,18 +18,35 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, ValueDeserializer};
 
-use crate::{Error, family, text};
+use crate::{Error, Fault, family, text};
+pub use credentials::Credentials;
+use credentials::StandIns;
 pub use link::LinkSpec;
+pub use reader::{Interface, ReaderSpec};
 pub use sources::{Origin, Sources, is_profile};
 use token::TokenSpec;
 
-const SECTIONS: [&str; 9] =
-    ["description", "os", "extends", "chip", "link", "settings", "contents", "pkcs15", "passport"];
+#[rustfmt::skip]
+const SECTIONS: [&str; 14] = [
+    "description", "story", "os", "extends", "chip", "link", "settings", "contents", "pkcs15",
+    "passport", "stand-ins", "free-memory", "faults", "reader",
+];
+
+/// What a profile says that an image does not keep.
+#[derive(Clone, Debug, Default)]
+pub struct Extras {
+    /// The PINs of `[pkcs15]`, as label and value.
+    pub pins: Vec<(String, String)>,
+    pub story: String,
+    pub reader: Option<ReaderSpec>,
+}
 
 /// A profile, with all that it extends.
 pub struct Profile<'a> {
     sources: &'a Sources,
     table: DeTable<'a>,
+    own: Credentials,
+    stand_ins: Option<StandIns>,
 }
 
 impl<'a> Profile<'a> {
@@ -37,7 +56,20 @@ impl<'a> Profile<'a> {
             let cause = format!("unknown key `{key}`, expected one of: {}", SECTIONS.join(", "));
             return Err(sources.error(Some(key.span()), cause));
         }
-        Ok(Self { sources, table })
+        Ok(Self { sources, table, own: Credentials::default(), stand_ins: None })
+    }
+
+    /// The same with a user's `own` key or PIN.
+    pub fn with(mut self, own: &Credentials) -> Result<Self, Error> {
+        (self.own, self.stand_ins) = (own.clone(), self.section("stand-ins")?);
+        if let Some(stand_ins) = &self.stand_ins {
+            stand_ins.check(own).map_err(|cause| self.error(None, cause))?;
+            stand_ins.replace_pins(own, &mut self.table);
+        } else if !own.is_empty() && !self.table.contains_key("pkcs15") {
+            let cause = "this card has no PKCS#15 key or PIN to replace: name a ready one";
+            return Err(self.error(None, cause));
+        }
+        Ok(self)
     }
 
     pub fn error(&self, span: Option<Range<usize>>, cause: impl Display) -> Error {
@@ -86,12 +118,11 @@ impl<'a> Profile<'a> {
     }
 
     pub fn token(&self) -> Result<Option<Token>, Error> {
-        self.section::<Spanned<TokenSpec>>("pkcs15")?
-            .map(|spec| {
-                token::read(&spec, &|shelf, name| self.read(shelf, name))
-                    .map_err(|error| self.error(error.span, error.message))
-            })
-            .transpose()
+        let Some(spec) = self.section::<Spanned<TokenSpec>>("pkcs15")? else { return Ok(None) };
+        let mut token = token::read(&spec, &|shelf, name| self.read(shelf, name))
+            .map_err(|error| self.error(error.span, error.message))?;
+        self.own.apply(&mut token);
+        Ok(Some(token))
     }
 
     /// What `[passport]` makes.
@@ -110,15 +141,29 @@ impl<'a> Profile<'a> {
             Shelf::Certificates => &CERTIFICATES,
             Shelf::Data => &DATA,
         };
-        if let Some(bytes) = built_in.bytes(name.get_ref()) {
-            return Ok(bytes.into());
+        let own =
+            self.stand_ins.as_ref().and_then(|own| own.file(&self.own, shelf, name.get_ref()));
+        if let Some(bytes) = own.or_else(|| Some(built_in.bytes(name.get_ref())?.into())) {
+            return Ok(bytes);
         }
         let path = self.sources.origin_of(name.span()).resolve(name.get_ref());
         text::read_bytes(&path).map_err(|cause| cause.to_string()).at(name)
     }
 
-    /// The PINs of `[pkcs15]`, as label and value.
-    pub fn pins(&self) -> Result<Vec<(String, String)>, Error> {
-        Ok(self.section::<TokenSpec>("pkcs15")?.map(|spec| spec.pin_values()).unwrap_or_default())
+    pub fn extras(&self) -> Result<Extras, Error> {
+        let token = self.section::<TokenSpec>("pkcs15")?;
+        Ok(Extras {
+            pins: token.map(|spec| spec.pin_values()).unwrap_or_default(),
+            story: self.section("story")?.unwrap_or_default(),
+            reader: self.section("reader")?,
+        })
+    }
+
+    pub fn faults(&self) -> Result<Vec<Fault>, Error> {
+        let texts: Vec<Spanned<String>> = self.section("faults")?.unwrap_or_default();
+        let parse = |text: &Spanned<String>| {
+            text.get_ref().parse().map_err(|cause| self.error(Some(text.span()), cause))
+        };
+        texts.iter().map(parse).collect()
     }
 }

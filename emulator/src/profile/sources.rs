@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use cardrig_profiles::{CARDS, PARTS};
+use cardrig_profiles::{CARDS, PARTS, READERS, SCENARIOS};
 use toml::de::{DeTable, DeValue};
 
 use crate::error::nearest;
@@ -38,10 +38,15 @@ impl Origin {
     fn read(&self) -> Result<String, Error> {
         match self {
             Self::File(path) => Ok(text::decode(&text::read_bytes(path)?)),
-            Self::BuiltIn(name) => CARDS.get(name).or(PARTS.get(name)).map(str::to_owned).ok_or_else(|| {
-                let near = nearest(name, [CARDS.names(), PARTS.names()].concat());
-                Error::new(name, format!("no built-in has this name; the nearest is {near}, and a file's ends in .toml"))
-            }),
+            Self::BuiltIn(name) => {
+                let folders = [&CARDS, &PARTS, &READERS, &SCENARIOS];
+                let text = folders.iter().find_map(|folder| folder.get(name));
+                text.map(str::to_owned).ok_or_else(|| {
+                    let near = nearest(name, folders.iter().flat_map(|folder| folder.names()));
+                    let hint = format!("the nearest is {near}, and a file's ends in .toml");
+                    Error::new(name, format!("no built-in has this name; {hint}"))
+                })
+            }
         }
     }
 

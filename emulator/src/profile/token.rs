@@ -28,6 +28,7 @@ struct PinSpec {
     label: Option<String>,
     value: String,
     tries: Option<u8>,
+    tries_left: Option<u8>,
     puk: Option<String>,
     puk_tries: Option<u8>,
 }
@@ -60,6 +61,7 @@ impl TokenSpec {
                 label: spec.label.clone().unwrap_or(name.to_string()),
                 value: spec.value.clone(),
                 tries: spec.tries.unwrap_or(3),
+                tries_left: spec.tries_left.or(spec.tries).unwrap_or(3),
                 puk: spec.puk.clone().filter(|puk| puk != NONE),
                 puk_tries: spec.puk_tries.unwrap_or(10),
             };
@@ -81,6 +83,9 @@ pub fn read(spec: &Spanned<TokenSpec>, files: ReadFile<'_>) -> Result<Token, Set
     let (names, pins): (Vec<_>, Vec<_>) = spec.get_ref().pins().into_iter().unzip();
     if pins.is_empty() {
         return Err("a token needs a PIN: add `[pkcs15.pins.user]`".into()).at(spec);
+    }
+    if pins.iter().any(|pin| pin.tries_left > pin.tries) {
+        return Err("a PIN's `tries-left` is more than its `tries`".into()).at(spec);
     }
     let key = |(id, spec): (&Spanned<String>, &KeySpec)| {
         let bytes = hex::decode(id.get_ref()).ok().filter(|bytes| (1..=255).contains(&bytes.len()));

@@ -109,8 +109,9 @@ fn set_parameters(reader: &mut Reader, protocol: u8, data: &[u8]) -> Result<(), 
         _ => return Err(Failure::BadProtocol),
     }
     (link.rate, link.extra_guard) = (Rate::from_code(data[0]).ok_or(Failure::BadRate)?, data[2]);
-    Ok(reader.operate(|end, _| {
+    reader.operate(|end, _| {
         end.configure(link);
-        Ok(())
-    })?)
+        Ok(Vec::new())
+    })?;
+    Ok(())
 }

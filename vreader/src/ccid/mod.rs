@@ -11,7 +11,7 @@ use std::pin::pin;
 use std::time::Duration;
 use std::{fs, io};
 
-use cardrig_emulator::Error;
+use cardrig_emulator::{Error, Interface, ReaderSpec};
 use cardrig_wire::Frequency;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::termios::{self, SetArg};
@@ -22,7 +22,14 @@ use crate::Rig;
 use frame::Frame;
 
 /// The clock that the driver assumes when it works out rates and waiting times.
-pub const CLOCK: Frequency = Frequency::from_hertz(4_000_000).unwrap();
+const CLOCK: Frequency = Frequency::from_hertz(4_000_000).unwrap();
+
+/// The reader that a rig needs for this route.
+pub fn model() -> ReaderSpec {
+    let mut spec = ReaderSpec::default();
+    (spec.clock, spec.interface) = (CLOCK, Interface::Contact);
+    spec
+}
 
 /// How often the host hears that a slow card is still at work.
 const SIGN_OF_LIFE: Duration = Duration::from_millis(500);

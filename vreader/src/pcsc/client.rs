@@ -2,21 +2,22 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::pin::pin;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use cardrig_trace::Code;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 use tokio::sync::{Notify, watch};
 use tokio::time::timeout;
 
-use super::code::{Code, Disposition, Share, protocol};
+use super::code::{Disposition, Share, protocol};
 use super::message::{self, Command, Fields};
-use super::slot::{Handle, Patient};
-use super::{ReaderState, Slot, features};
+use super::sharing::Handle;
+use super::{Patient, ReaderState, Slot, features};
 use crate::Rig;
+use crate::rig::GivenUp;
 
 /// How long a client may stop in the middle of a message before it is dropped.
 const STALL: Duration = Duration::from_secs(5);
@@ -70,11 +71,11 @@ struct Client {
     cancelled: Arc<Notify>,
 }
 
-pub async fn serve(service: Arc<Service>, stream: UnixStream) {
+pub async fn serve(service: Arc<Service>, stream: BufReader<UnixStream>) {
     let mut client = Client {
         states: service.rig.states.subscribe(),
         service,
-        stream: BufReader::new(stream),
+        stream,
         minor: *message::MINORS.start(),
         context: None,
         handles: HashMap::new(),
@@ -95,7 +96,7 @@ fn rubbish(what: &str) -> io::Error {
 fn share_mode(share: u32, wanted: u32) -> Result<Share, Code> {
     let any = protocol::T0 | protocol::T1 | protocol::RAW | protocol::ANY_OLD;
     match Share::of(share) {
-        share if share != Ok(Share::Direct) && wanted & any == 0 => Err(Code::ProtocolMismatch),
+        share if share != Ok(Share::Direct) && wanted & any == 0 => Err(Code::PROTO_MISMATCH),
         share => share,
     }
 }
@@ -107,7 +108,7 @@ impl Client {
             let event = tokio::select! {
                 biased;
                 _ = self.states.changed(), if waits => Some(Ok(())),
-                () = self.cancelled.notified(), if waits => Some(Err(Code::Cancelled)),
+                () = self.cancelled.notified(), if waits => Some(Err(Code::CANCELLED)),
                 input = self.stream.fill_buf() => if input?.is_empty() { return Ok(()) } else { None },
             };
             let reply = match event {
@@ -145,7 +146,7 @@ impl Client {
                 self.minor = if known { minor } else { *message::MINORS.end() };
                 fields.set(0, message::MAJOR);
                 fields.set(1, self.minor);
-                fields.reply(&if known { Ok(()) } else { Err(Code::ServiceStopped) })
+                fields.reply(&if known { Ok(()) } else { Err(Code::SERVICE_STOPPED) })
             }
             Command::States => message::table(&self.states.borrow(), message::FIXED_READERS),
             Command::TableSize => (table_size() as u32).to_ne_bytes().to_vec(),
@@ -160,7 +161,11 @@ impl Client {
             // If an event has crossed this request, that is its reply.
             Command::StopWaiting if self.waiting == Waiting::No => Vec::new(),
             Command::StopWaiting => self.stop_waiting(Ok(())),
-            Command::ReaderEvents => Fields::zeros(2).0,
+            Command::ReaderEvents => {
+                let mut reply = Fields::zeros(2);
+                reply.set(0, self.states.borrow().iter().map(|own| 1 + u32::from(own.plugs)).sum());
+                reply.0
+            }
             Command::Establish => self.establish(fields),
             Command::Release => {
                 let result = self.check_context(fields.get::<1>(0)[0]);
@@ -172,7 +177,7 @@ impl Client {
             Command::Cancel => {
                 let target = self.service.contexts().get(&fields.get::<1>(0)[0]).cloned();
                 fields.reply(
-                    &target.map(|cancelled| cancelled.notify_one()).ok_or(Code::InvalidHandle),
+                    &target.map(|cancelled| cancelled.notify_one()).ok_or(Code::INVALID_HANDLE),
                 )
             }
             Command::Connect => self.connect(fields).await?,
@@ -199,7 +204,7 @@ impl Client {
         const LAST_SCOPE: u32 = 3;
         let [scope] = fields.get(0);
         if scope > LAST_SCOPE || self.context.is_some() {
-            return fields.reply::<()>(&Err(Code::InvalidValue));
+            return fields.reply::<()>(&Err(Code::INVALID_VALUE));
         }
         let context = *self.context.insert(self.service.number());
         self.service.contexts().insert(context, Arc::clone(&self.cancelled));
@@ -208,10 +213,10 @@ impl Client {
     }
 
     fn check_context(&self, context: u32) -> Result<(), Code> {
-        if self.context.ok_or(Code::InvalidHandle)? == context {
+        if self.context.ok_or(Code::INVALID_HANDLE)? == context {
             Ok(())
         } else {
-            Err(Code::InvalidValue)
+            Err(Code::INVALID_VALUE)
         }
     }
 
@@ -232,18 +237,10 @@ impl Client {
         patience: Duration,
         call: impl Fn(&mut Slot) -> Patient<T> + Copy + Send + 'static,
     ) -> io::Result<Result<T, Code>> {
-        let rig = Arc::clone(&self.service.rig);
-        let mut given_up = pin!(tokio::time::sleep(patience));
-        loop {
-            let unlocked = rig.unlocked.notified();
-            if let Some(result) = rig.with_slot(index, call).await.transpose() {
-                return Ok(result);
-            }
-            tokio::select! {
-                () = unlocked => {}
-                () = &mut given_up => return Ok(Err(Code::SharingViolation)),
-                _ = self.stream.fill_buf() => return Err(rubbish("it did not wait for its reply")),
-            }
+        match self.service.rig.patiently((index, patience), call, self.stream.fill_buf()).await {
+            Ok(result) => Ok(result),
+            Err(GivenUp::TimedOut) => Ok(Err(Code::SHARING_VIOLATION)),
+            Err(GivenUp::CallerGone) => Err(rubbish("it did not wait for its reply")),
         }
     }
 
@@ -253,9 +250,13 @@ impl Client {
         let name = fields.text(1, message::NAME);
         let index = self.states.borrow().iter().position(|state| state.name.as_bytes() == name);
         let checked = share_mode(share, wanted).and_then(|share| {
-            let index = index.ok_or(Code::UnknownReader)?;
+            let index = index.ok_or(Code::UNKNOWN_READER)?;
             self.check_context(context)?;
-            if self.handles.len() < MOST_HANDLES { Ok((share, index)) } else { Err(Code::NoMemory) }
+            if self.handles.len() < MOST_HANDLES {
+                Ok((share, index))
+            } else {
+                Err(Code::NO_MEMORY)
+            }
         });
         let Ok((share, index)) = checked else { return Ok(fields.reply(&checked)) };
         let handle = self.service.number();
@@ -287,13 +288,9 @@ impl Client {
             }
             (Command::Control, _) => {
                 let [size, room] = fields.get(2);
-                self.read(size as usize).await?;
-                let allowed = rig.with_slot(index, move |slot| slot.check_sharing(handle)).await;
-                return Ok(fields.reply_with(
-                    4,
-                    room,
-                    allowed.and_then(|()| features::control(second)),
-                ));
+                let call = (Some(handle), second, self.read(size as usize).await?);
+                let answer = features::control(&rig, index, call, self.stream.fill_buf()).await;
+                return Ok(fields.reply_with(4, room, answer));
             }
             (Command::GetAttribute, _) => {
                 const LENGTH: usize = 2 + message::ATTRIBUTE / 4;
@@ -305,20 +302,20 @@ impl Client {
                     fields.set(LENGTH, value.len() as u32);
                     (value.len() <= room)
                         .then(|| fields.set_bytes(2, &value))
-                        .ok_or(Code::InsufficientBuffer)
+                        .ok_or(Code::INSUFFICIENT_BUFFER)
                 })
             }
             (Command::SetAttribute, _) => rig
                 .with_slot(index, move |slot| slot.check(handle))
                 .await
-                .and(Err(Code::UnsupportedFeature)),
+                .and(Err(Code::UNSUPPORTED_FEATURE)),
             (Command::Reconnect, _) => {
                 let [wanted, disposition] = fields.get(2);
                 let call = move |slot: &mut Slot| {
                     let disposition =
                         Disposition::of(disposition).ok().filter(|&own| own != Disposition::Eject);
                     let (disposition, _) =
-                        (disposition.ok_or(Code::InvalidValue)?, Share::of(second)?);
+                        (disposition.ok_or(Code::INVALID_VALUE)?, Share::of(second)?);
                     slot.reconnect(handle, share_mode(second, wanted)?, wanted, disposition)
                 };
                 rig.with_slot(index, call).await.map(|active| fields.set(4, active))

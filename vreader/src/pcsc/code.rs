@@ -1,29 +1,10 @@
 //! The numbers of the PC/SC interface, as pcsc-lite has them.
 
+use cardrig_trace::Code;
 use cardrig_wire::Protocol;
 
-/// Why a call failed. Its return code is this number with `80100000` added.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Code {
-    Cancelled = 0x02,
-    InvalidHandle = 0x03,
-    NoMemory = 0x06,
-    InsufficientBuffer = 0x08,
-    UnknownReader = 0x09,
-    SharingViolation = 0x0B,
-    NoSmartcard = 0x0C,
-    ProtocolMismatch = 0x0F,
-    InvalidValue = 0x11,
-    NotTransacted = 0x16,
-    ServiceStopped = 0x1E,
-    UnsupportedFeature = 0x1F,
-    UnresponsiveCard = 0x66,
-    UnpoweredCard = 0x67,
-    ResetCard = 0x68,
-}
-
 pub fn return_code<T>(result: &Result<T, Code>) -> u32 {
-    result.as_ref().err().map_or(0, |&code| 0x8010_0000 + code as u32)
+    result.as_ref().err().map_or(0, |code| code.0)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +20,7 @@ impl Share {
             1 => Ok(Self::Exclusive),
             2 => Ok(Self::Shared),
             3 => Ok(Self::Direct),
-            _ => Err(Code::InvalidValue),
+            _ => Err(Code::INVALID_VALUE),
         }
     }
 }
@@ -57,7 +38,7 @@ pub enum Disposition {
 impl Disposition {
     pub fn of(number: u32) -> Result<Self, Code> {
         let all = [Self::Leave, Self::Reset, Self::Unpower, Self::Eject];
-        all.get(number as usize).copied().ok_or(Code::InvalidValue)
+        all.get(number as usize).copied().ok_or(Code::INVALID_VALUE)
     }
 }
 

@@ -3,8 +3,10 @@
 //! A request is its size, its command and a C structure of 32-bit fields in native byte order. The
 //! reply is the same structure with the results filled in; its last field is the return code.
 
+use cardrig_trace::Code;
+
 use super::ReaderState;
-use super::code::{Code, return_code};
+use super::code::return_code;
 
 pub const MAJOR: u32 = 4;
 pub const MINORS: std::ops::RangeInclusive<u32> = 4..=6;
@@ -110,7 +112,7 @@ impl Fields {
     pub fn reply_with(mut self, index: usize, room: u32, result: Result<Vec<u8>, Code>) -> Vec<u8> {
         self.set(index, result.as_ref().map_or(0, |data| data.len() as u32));
         let result = result.and_then(|data| {
-            if data.len() <= room as usize { Ok(data) } else { Err(Code::InsufficientBuffer) }
+            if data.len() <= room as usize { Ok(data) } else { Err(Code::INSUFFICIENT_BUFFER) }
         });
         [self.reply(&result), result.unwrap_or_default()].concat()
     }
@@ -120,10 +122,10 @@ impl Fields {
 pub fn table(states: &[ReaderState], count: usize) -> Vec<u8> {
     const AFTER_NAME: usize = NAME / 4;
     const AFTER_ATR: usize = AFTER_NAME + 3 + ATR.div_ceil(4);
-    let entry = |index| {
+    let entry = |index: usize| {
         let mut entry = Fields::zeros(AFTER_ATR + 2);
-        if let Some(ReaderState { name, events, state, sharing, atr, protocol }) = states.get(index)
-        {
+        let state = states.get(index).filter(|state| state.is_plugged());
+        if let Some(ReaderState { name, events, state, sharing, atr, protocol, .. }) = state {
             let atr = &atr[..atr.len().min(ATR)];
             entry.set_bytes(0, &name.as_bytes()[..name.len().min(NAME - 1)]);
             entry.set(AFTER_NAME, (*events).into());

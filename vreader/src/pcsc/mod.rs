@@ -2,8 +2,10 @@
 
 mod client;
 mod code;
-mod features;
+pub(crate) mod features;
 mod message;
+mod pin_pad;
+mod sharing;
 mod slot;
 
 use std::io::{self, ErrorKind};
@@ -15,9 +17,11 @@ use std::{env, fs};
 
 use cardrig_emulator::Error;
 use tempfile::TempDir;
-use tokio::net::UnixListener;
+use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::net::{UnixListener, UnixStream};
 
-use crate::Rig;
+use crate::{Rig, control};
+pub(crate) use sharing::Patient;
 pub(crate) use slot::{ReaderState, Slot};
 
 /// The environment variable from which libpcsclite takes the socket's path.
@@ -27,6 +31,11 @@ pub const SOCKET_VARIABLE: &str = "PCSCLITE_CSOCK_NAME";
 const LONGEST_PATH: usize = 107;
 /// What a private folder and the socket in it add to the path of the temporary folder.
 const PRIVATE_PART: usize = 32;
+
+/// Has `command` find the rig at `socket`, and no other.
+pub fn offer(socket: &Path, command: &mut std::process::Command) {
+    command.env(SOCKET_VARIABLE, socket).env_remove(control::SOCKET_VARIABLE);
+}
 
 /// A listening socket, which is removed when this is dropped.
 #[derive(Debug)]
@@ -90,13 +99,30 @@ impl Server {
         &self.path
     }
 
-    /// Serves `rig` until the future is dropped.
+    /// Serves `rig` to PC/SC clients and to [`control`], until the future is dropped.
     pub async fn serve(&self, rig: &Arc<Rig>) -> ! {
         let service = Arc::new(client::Service::new(Arc::clone(rig)));
+        tokio::select! {
+            never = self.accept(rig, Some(service)) => never,
+            never = rig.keep_time() => never,
+        }
+    }
+
+    /// The same without PC/SC, for a rig that has another route.
+    pub async fn serve_control(&self, rig: &Arc<Rig>) -> ! {
+        tokio::select! {
+            never = self.accept(rig, None) => never,
+            never = rig.keep_time() => never,
+        }
+    }
+
+    async fn accept(&self, rig: &Arc<Rig>, service: Option<Arc<client::Service>>) -> ! {
         let mut clients = tokio::task::JoinSet::new();
         loop {
             match self.listener.accept().await {
-                Ok((stream, _)) => drop(clients.spawn(client::serve(Arc::clone(&service), stream))),
+                Ok((stream, _)) => {
+                    drop(clients.spawn(greet(Arc::clone(rig), service.clone(), stream)))
+                }
                 Err(error) => {
                     // Out of file descriptors, most likely. The clients that are there go on.
                     tracing::warn!("a client cannot be accepted: {error}");
@@ -105,6 +131,16 @@ impl Server {
             }
             while clients.try_join_next().is_some() {}
         }
+    }
+}
+
+async fn greet(rig: Arc<Rig>, service: Option<Arc<client::Service>>, stream: UnixStream) {
+    let mut stream = BufReader::new(stream);
+    if stream.fill_buf().await.is_ok_and(|bytes| bytes.first() == Some(&control::FIRST_BYTE)) {
+        let ended = control::serve(&rig, &mut stream).await;
+        ended.unwrap_or_else(|error| tracing::debug!("a controller is dropped: {error}"));
+    } else if let Some(service) = service {
+        client::serve(service, stream).await;
     }
 }
 

@@ -43,9 +43,9 @@ pub fn install(
     let mf = card.file_at(&APPLICATION[..1]).map_err(refusal("the MF"))?;
     for (index, pin) in token.pins.iter().enumerate() {
         let (own, puk) = (pin_reference(index), pin.puk.as_ref().map(|_| pin_reference(index) + 1));
-        install_pin(card, &mf, own, &pin.value, pin.tries, puk)?;
+        install_pin(card, &mf, own, &pin.value, (pin.tries, pin.tries_left), puk)?;
         if let (Some(id), Some(value)) = (puk, &pin.puk) {
-            install_pin(card, &mf, id, value, pin.puk_tries, None)?;
+            install_pin(card, &mf, id, value, (pin.puk_tries, pin.puk_tries), None)?;
         }
     }
 
@@ -101,7 +101,7 @@ fn install_pin(
     mf: &File,
     id: u8,
     value: &str,
-    tries: u8,
+    (tries, left): (u8, u8),
     puk: Option<u8>,
 ) -> Result<(), String> {
     let (least, stored) = PIN_LENGTHS;
@@ -111,7 +111,7 @@ fn install_pin(
         ));
     }
     let mut own = parameters(Algorithm::Pin, &[ALWAYS, id, puk.unwrap_or(NONE)]);
-    (own.most_tries, own.tries, own.minimum_length) = (tries, tries, least as u8);
+    (own.most_tries, own.tries, own.minimum_length) = (tries, left, least as u8);
     own.flags.set(Flags::TELL_TRIES, card.has(Feature::RetryCount));
     let mut data = value.as_bytes().to_vec();
     data.resize(stored, 0);

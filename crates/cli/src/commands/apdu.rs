@@ -1,16 +1,35 @@
 //! `apdu`.
 
-use std::path::Path;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
 use cardrig_emulator::{Error, text};
 use cardrig_vreader::{Dialogue, Exchange, Reader};
 use cardrig_wire::hex;
+use clap::Args;
 use serde_json::json;
 
 use super::{DONE, Outcome, print};
-use crate::arguments::Apdu;
+use crate::arguments::{CARD_HELP, RigOptions};
+
+#[derive(Debug, Args)]
+pub struct Apdu {
+    #[command(flatten)]
+    rig: RigOptions,
+    #[arg(help = CARD_HELP)]
+    card: OsString,
+    /// One command APDU each, in quotes if it has spaces
+    #[arg(value_name = "HEX", required_unless_present = "script")]
+    commands: Vec<String>,
+    /// A dialogue to play after them, or - for standard input
+    #[arg(long, value_name = "FILE")]
+    script: Option<PathBuf>,
+    /// Print one JSON object per APDU
+    #[arg(long)]
+    json: bool,
+}
 
 fn script(path: &Path) -> Result<Dialogue, Error> {
     let (name, bytes) = match path.to_str() {

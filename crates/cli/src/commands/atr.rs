@@ -3,12 +3,22 @@
 use cardrig_emulator::Error;
 use cardrig_wire::atr::{Atr, Group};
 use cardrig_wire::{Checksum, Convention, Cycles, Frequency, Parameters, Protocol, hex};
+use clap::Args;
 use serde_json::json;
 
 use super::{DONE, Outcome, print};
-use crate::arguments;
 
-pub fn atr(arguments: &arguments::Atr) -> Outcome {
+#[derive(Debug, Args)]
+pub struct Explain {
+    /// The ATR, with or without spaces, colons or 0x
+    #[arg(value_name = "HEX", required = true)]
+    words: Vec<String>,
+    /// Print a JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn atr(arguments: &Explain) -> Outcome {
     let text = arguments.words.join(" ");
     let pasted = text.trim().trim_start_matches("ATR").trim_start_matches([':', '=', ' ']);
     let bytes = hex::decode(pasted.trim_matches(['[', ']', '{', '}']))

@@ -1,20 +1,49 @@
-//! `list`, `show` and `new`.
+//! `list` and `show`.
 
-use cardrig_emulator::{Card, Error, Report, built_in_cards};
+use std::ffi::OsString;
+
+use cardrig_emulator::{Card, Kind, Report, built_ins};
 use cardrig_wire::hex;
+use clap::Args;
 use serde_json::json;
 
 use super::{DONE, Outcome, print};
-use crate::arguments::{List, New, Show};
+use crate::arguments::{CARD_HELP, Seed};
+
+#[derive(Debug, Args)]
+pub struct List {
+    /// Print one JSON object for each
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct Show {
+    #[arg(help = CARD_HELP)]
+    card: OsString,
+    #[command(flatten)]
+    seed: Seed,
+    /// Print a JSON object
+    #[arg(long)]
+    json: bool,
+}
 
 pub fn list(arguments: &List) -> Outcome {
-    let cards = built_in_cards()?;
-    let width = cards.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
-    for (name, description) in cards {
-        match arguments.json {
-            true => print(json!({ "name": name, "description": description }))?,
-            false => print(format!("{name:width$}  {description}"))?,
+    let all = built_ins()?;
+    let width = all.iter().map(|own| own.name.len()).max().unwrap_or(0);
+    let mut kind = Kind::Card;
+    for own in all {
+        if arguments.json {
+            print(json!(own))?;
+            continue;
         }
+        if std::mem::replace(&mut kind, own.kind) != own.kind {
+            print(match kind {
+                Kind::Reader => "\nReaders, for --reader:",
+                _ => "\nField scenarios, which serve as cards:",
+            })?;
+        }
+        print(format!("{:width$}  {}", own.name, own.description))?;
     }
     DONE
 }
@@ -57,6 +86,8 @@ fn lines(report: &Report) -> Vec<String> {
         ("Costs", ["manual", "measured", "estimate"].map(count).join(", ")),
     ];
     facts.extend(pins.iter().map(|(label, value)| ("PIN", format!("{value} ({label})"))));
+    facts.extend(report.faults.iter().map(|fault| ("Fault", fault.to_string())));
+    facts.extend(report.story.lines().map(|line| ("Story", line.to_owned())));
     let facts = facts
         .into_iter()
         .filter(|(_, text)| !text.is_empty())
@@ -66,16 +97,4 @@ fn lines(report: &Report) -> Vec<String> {
     let gap = (width > 0).then(String::new);
     // A profile may be a stranger's, and must not steer the terminal.
     facts.chain(gap).chain(items).map(|line| line.replace(char::is_control, "\u{FFFD}")).collect()
-}
-
-pub fn new(arguments: &New) -> Outcome {
-    if arguments.image.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("toml")) {
-        return Err(Error::new(
-            arguments.image.display(),
-            "this would be taken for a profile: let an image end in .card",
-        ));
-    }
-    Card::copy_of(&arguments.card, arguments.seed.get()?)?
-        .save_as(&arguments.image, arguments.force)?;
-    DONE
 }

@@ -3,33 +3,69 @@
 mod apdu;
 mod atr;
 mod cards;
+mod ctl;
+mod new;
 mod run;
 mod serve;
 mod trace;
 
+use std::ffi::OsStr;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
 use cardrig_emulator::Error;
-
-use crate::arguments::{Command, Trace};
+use clap::Subcommand;
 
 type Outcome = Result<ExitCode, Error>;
 
 const DONE: Outcome = Ok(ExitCode::SUCCESS);
 
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// List the built-in cards, field scenarios and readers
+    List(cards::List),
+    /// Show a card's ATR, files, test PINs, memory and wear
+    Show(cards::Show),
+    /// Run a command with one private reader for each card
+    Run(run::Run),
+    /// Keep readers up until a signal ends it
+    Serve(serve::Serve),
+    /// Steer the readers of `run` or `serve`
+    Ctl(ctl::Ctl),
+    /// Send APDUs to a card, in one power-up
+    Apdu(apdu::Apdu),
+    /// Make an image: a card that keeps what is written to it
+    New(new::New),
+    /// Explain an ATR
+    Atr(atr::Explain),
+    /// Work with traces
+    #[command(subcommand)]
+    Trace(trace::Trace),
+}
+
 pub fn perform(command: Command) -> Outcome {
     match command {
         Command::List(arguments) => cards::list(&arguments),
         Command::Show(arguments) => cards::show(&arguments),
-        Command::New(arguments) => cards::new(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Serve(arguments) => serve::serve(&arguments),
+        Command::Ctl(arguments) => ctl::ctl(arguments),
         Command::Apdu(arguments) => apdu::apdu(&arguments),
+        Command::New(arguments) => new::new(&arguments),
         Command::Atr(arguments) => atr::atr(&arguments),
-        Command::Trace(Trace::Export(arguments)) => trace::export(&arguments),
+        Command::Trace(trace::Trace::Export(arguments)) => trace::export(&arguments),
     }
+}
+
+/// A word as a shell must get it.
+fn quoted(word: impl AsRef<OsStr>) -> String {
+    let word = word.as_ref().to_string_lossy();
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./=:,+@".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        return word.into();
+    }
+    format!("'{}'", word.replace('\'', r"'\''"))
 }
 
 /// Prints a line. A reader that has seen enough, as `head` does, is no error.

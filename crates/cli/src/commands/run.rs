@@ -1,20 +1,33 @@
 //! `run`.
 
+use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{ExitCode, ExitStatus};
 
 use cardrig_emulator::Error;
 use cardrig_vreader::Rig;
-use cardrig_vreader::pcsc::{SOCKET_VARIABLE, Server};
+use cardrig_vreader::pcsc::{self, Server};
+use clap::Args;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tokio::process::{Child, Command};
 
 use super::{Outcome, block_on, system};
 use crate::OWN_FAILURE;
-use crate::arguments::Run;
+use crate::arguments::{CARD_HELP, RigOptions};
 use crate::signals::Signals;
+
+#[derive(Debug, Args)]
+pub struct Run {
+    #[command(flatten)]
+    rig: RigOptions,
+    #[arg(required = true, value_name = "CARD", help = CARD_HELP)]
+    cards: Vec<OsString>,
+    /// The command, whose streams, signals and exit status pass through
+    #[arg(last = true, required = true)]
+    command: Vec<OsString>,
+}
 
 // As in a shell.
 const NOT_EXECUTABLE: u8 = 126;
@@ -28,11 +41,9 @@ pub fn run(arguments: &Run) -> Outcome {
         let mut signals = Signals::catch().map_err(system)?;
         let server = Server::private()?;
         let program = &arguments.command[0];
-        let child = Command::new(program)
-            .args(&arguments.command[1..])
-            .env(SOCKET_VARIABLE, server.path())
-            .spawn();
-        let mut child = match child {
+        let mut command = Command::new(program);
+        pcsc::offer(server.path(), command.args(&arguments.command[1..]).as_std_mut());
+        let mut child = match command.spawn() {
             Ok(child) => child,
             Err(error) => {
                 tracing::error!("{}", Error::new(program.display(), &error));

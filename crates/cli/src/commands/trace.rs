@@ -2,13 +2,30 @@
 
 use std::fs::File;
 use std::io::{BufReader, BufWriter};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use cardrig_emulator::Error;
 use cardrig_trace::{TraceError, export};
+use clap::{Args, Subcommand};
 
 use super::{DONE, Outcome};
-use crate::arguments::Export;
+
+#[derive(Debug, Subcommand)]
+pub enum Trace {
+    /// Convert a trace, by the ending of OUT: .vcd or .pcapng
+    Export(Export),
+}
+
+#[derive(Debug, Args)]
+pub struct Export {
+    /// A file that --trace wrote
+    trace: PathBuf,
+    /// The file to write
+    out: PathBuf,
+    /// Which reader's events to take, counted from 0
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    slot: usize,
+}
 
 pub fn export(Export { trace, out, slot }: &Export) -> Outcome {
     let ending = out.extension().unwrap_or_default().to_ascii_lowercase();

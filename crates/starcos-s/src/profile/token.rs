@@ -138,7 +138,7 @@ fn install_pin(
         access: Condition::ALWAYS,
         next: pin_state(index),
         write_access: Condition::NEVER,
-        tries: Tries::full(pin.tries),
+        tries: Tries(pin.tries << 4 | pin.tries_left),
         algorithm: 0,
         description: 0x08 | (PIN_LENGTHS.0 as u8 - 1),
         write: 0,

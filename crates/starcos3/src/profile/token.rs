@@ -67,6 +67,7 @@ pub fn add(
             format,
             minimum: (format != Transmission::Password).then_some(PIN_LENGTHS.0),
             tries: Some(pin.tries),
+            tries_left: Some(pin.tries_left),
             resetting_code: pin.puk.clone().map(code),
             ..PasswordSpec::default()
         };

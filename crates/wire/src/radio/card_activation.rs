@@ -64,6 +64,10 @@ impl CardSide {
         }
     }
 
+    pub fn takes_as_block(&self, burst: &Burst) -> bool {
+        matches!(self.state, State::Running(_)) && burst.bytes.first() != Some(&PPS)
+    }
+
     pub fn receive(&mut self, card: &mut Context<'_>, burst: &Burst) -> Result<(), Mute> {
         let kind = self.own.antenna.kind;
         let Some(frame) = kind.heard(self.own.rate, burst).filter(|_| burst.start >= self.awake)

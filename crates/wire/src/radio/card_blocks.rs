@@ -7,7 +7,7 @@ use super::block::{Block, MOST_WTX};
 use super::card_activation::Transmitter;
 use super::{FrameSize, frame_waiting_time};
 use crate::apdu::MAX_COMMAND;
-use crate::card::{Context, Mute, patience};
+use crate::card::{Context, Mute};
 use crate::{Burst, Cycles, Meaning};
 
 #[derive(Debug)]
@@ -106,8 +106,9 @@ impl Blocks {
         own: &Transmitter,
         burst: &Burst,
     ) -> Result<(Cycles, Block), Mute> {
-        (self.unsent, self.ready, self.is_secret) =
-            card.execute(burst.end(), &mem::take(&mut self.command))?;
+        let (command, allowed) =
+            (mem::take(&mut self.command), frame_waiting_time(own.antenna.fwi, 1));
+        (self.unsent, self.ready, self.is_secret) = card.execute(burst.end(), &command, allowed)?;
         Ok(self.respond(card, own, burst, 1))
     }
 
@@ -119,7 +120,7 @@ impl Blocks {
         last: &Burst,
         granted: u8,
     ) -> (Cycles, Block) {
-        let due = last.end() + patience(frame_waiting_time(own.antenna.fwi, granted));
+        let due = card.outbox.request_due(last.end(), frame_waiting_time(own.antenna.fwi, granted));
         if self.ready > due && card.options.wtx > 0 {
             return (due, Block::Wtx(card.options.wtx.min(MOST_WTX)));
         }

@@ -58,6 +58,13 @@ impl Kind {
         (self.with_crc(bytes) == frame).then_some(bytes)
     }
 
+    /// Flips the number of a block.
+    pub(crate) fn renumber(self, frame: &mut Vec<u8>) {
+        if let [pcb, rest @ .., _, _] = &frame[..] {
+            *frame = self.with_crc(&[&[pcb ^ 1], rest].concat());
+        }
+    }
+
     /// The bytes of `burst`, if a receiver that is set to `rate` gets them whole.
     pub(super) fn heard(self, rate: BitRate, burst: &Burst) -> Option<&[u8]> {
         (burst.format == self.format(rate) && burst.parity_error.is_none()).then_some(&burst.bytes)

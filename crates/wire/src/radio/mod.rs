@@ -37,6 +37,11 @@ impl BitRate {
     /// 848 kbit/s.
     pub const FASTEST: Self = Self(3);
 
+    /// The fastest of no more than so many bits a second, or else the slowest.
+    pub fn within(bits: u32) -> Self {
+        Self((1..=3).rfind(|step| 105_937 << step <= bits).unwrap_or(0))
+    }
+
     fn rate(self) -> Rate {
         Rate::try_from((128, 1 << self.0)).unwrap_or(Rate::DEFAULT)
     }

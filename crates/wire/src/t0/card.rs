@@ -4,7 +4,7 @@ use std::mem;
 
 use super::{HEADER, NULL, is_status, outgoing_count};
 use crate::apdu::Response;
-use crate::card::{Context, Mute, patience};
+use crate::card::{Context, Mute};
 use crate::outbox::{Outbox, Outgoing};
 use crate::{Burst, Cycles, Direction, Meaning, Parameters, Status, WrongLe};
 
@@ -32,7 +32,7 @@ pub(crate) struct CardSide {
 
 /// Sends NULL if the next burst would come too late (10.3.3).
 pub(crate) fn keep_alive(link: &Parameters, outbox: &mut Outbox) {
-    let due = outbox.last_edge() + patience(link.work_waiting_time());
+    let due = outbox.request_due(outbox.last_edge(), link.work_waiting_time());
     let next = outbox.next_start();
     if next.is_some_and(|start| start > due + link.turnaround()) {
         outbox.interject(Outgoing::new(link, due, Meaning::Procedure, vec![NULL]));
@@ -84,34 +84,44 @@ impl CardSide {
         let channel = cla & CHANNEL;
         let is_asked_for =
             |held: &Held| fetches && held.channel == channel || held.asked_by == Some(header);
-        let (mut held, ready) = match self.held.take().filter(is_asked_for) {
+        let earlier =
+            self.held.take().filter(is_asked_for).filter(|_| !card.application.intervenes());
+        let (mut held, ready) = match earlier {
             Some(held) => (held, now),
             None => {
                 // T=0 drops the Le of case 4, so the card prepares all that there is.
                 if command.len() > HEADER {
                     command.push(0);
                 }
-                let reply = card.application.execute(now, &command).ok_or(Mute)?;
+                let (bytes, ready) = card.run(now, &command, card.link.work_waiting_time())?;
+                let Some(response) = Response::parse(&bytes) else {
+                    if !bytes.is_empty() {
+                        card.send(ready, Meaning::Status, bytes, 0..0);
+                    }
+                    return Ok(());
+                };
                 let secret = card.traffic(&command).is_some_and(|t| t.secret_response);
-                (Held { response: reply.response, secret, channel, asked_by: None }, reply.ready)
+                (Held { response, secret, channel, asked_by: None }, ready)
             }
         };
 
-        let (available, wanted) = (held.response.data.len(), outgoing_count(p3));
+        let (left, wanted) = (held.response.data.len(), outgoing_count(p3));
+        let chunk = card.options.chunk.map_or(usize::MAX, |most| most.get().into());
+        let available = if fetches { left.min(chunk) } else { left };
         let secret = held.secret;
-        let response = if available == 0 || outgoing && available == wanted {
+        let response = if left == 0 || outgoing && left == wanted && available == left {
             held.response
         } else {
             let refers = available < wanted && !fetches && card.options.wrong_le == WrongLe::Fetch;
             let response = if !outgoing || refers {
-                Status::more_data(available).into()
+                Status::more_data(left.min(chunk)).into()
             } else if available < wanted {
                 held.asked_by = Some(header);
                 Status::exact_length(available).into()
             } else {
                 held.asked_by = None;
                 let data = held.response.data.drain(..wanted).collect();
-                Response { data, status: Status::more_data(available - wanted) }
+                Response { data, status: Status::more_data((left - wanted).min(chunk)) }
             };
             self.held = Some(held);
             response

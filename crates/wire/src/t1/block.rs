@@ -59,6 +59,15 @@ impl Checksum {
         }
     }
 
+    /// Flips N(S) of an I-block, or N(R) of an R-block.
+    pub(crate) fn renumber(self, block: &mut Vec<u8>) {
+        if block.len() >= PROLOGUE + self.length() {
+            block[1] ^= [0x40, 0x40, 0x10, 0][usize::from(block[1] >> 6)];
+            block.truncate(block.len() - self.length());
+            self.append(block);
+        }
+    }
+
     fn holds(self, block: &[u8]) -> bool {
         match self {
             Self::Lrc => xor(block) == 0,

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::block::{Block, Control, Invalid, PROLOGUE};
 use crate::apdu::MAX_COMMAND;
-use crate::card::{Context, Mute, patience};
+use crate::card::{Context, Mute};
 use crate::parameters::DEFAULT_IFS;
 use crate::{Burst, Cycles, Meaning};
 
@@ -163,7 +163,8 @@ impl CardSide {
         let now = burst.end();
         self.command.extend(data);
         if !more {
-            let (bytes, ready, secret) = card.execute(now, &mem::take(&mut self.command))?;
+            let (command, allowed) = (mem::take(&mut self.command), card.link.block_waiting_time());
+            let (bytes, ready, secret) = card.execute(now, &command, allowed)?;
             self.respond(card, burst, Outbound { bytes, secret, ready, sent: 0..0 }, 1);
         } else if self.command.len() > MAX_COMMAND {
             self.command.clear();
@@ -177,7 +178,8 @@ impl CardSide {
 
     /// Sends the response if it is ready within `granted` times BWT, or else asks for more time.
     fn respond(&mut self, card: &mut Context<'_>, last: &Burst, response: Outbound, granted: u8) {
-        let due = last.last_edge() + patience(card.link.block_waiting_time() * granted.into());
+        let allowed = card.link.block_waiting_time() * granted.into();
+        let due = card.outbox.request_due(last.last_edge(), allowed);
         if response.ready > due && card.options.wtx > 0 {
             self.step = Step::Working(response);
             self.send(card, due, Block::Request(Control::Wtx(card.options.wtx)));

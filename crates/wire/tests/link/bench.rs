@@ -38,7 +38,7 @@ impl Application for Echo {
             Some(c) if c.header.ins == 0xD6 => Status::OK.into(),
             Some(c) => Response::ok(&c.data[..c.data.len().min(c.expected.limit())]),
         };
-        Some(Reply { response, ready: at + self.work })
+        Some(Reply { response: response.emit(), ready: at + self.work, pace: Pace::Own })
     }
 }
 
