@@ -23,8 +23,22 @@ pub struct Session {
     pub proven: Vec<Place>,
     pub environment: Environment,
     /// These two last for one command.
-    pub challenge: Option<Vec<u8>>,
-    pub unfetched: Vec<u8>,
+    pub challenge: Option<Challenge>,
+    pub unfetched: Option<Unfetched>,
+}
+
+#[derive(Debug)]
+pub struct Challenge {
+    pub bytes: Vec<u8>,
+    /// What secure messaging made of it, if it left the card enciphered.
+    pub cryptogram: Vec<u8>,
+}
+
+/// The rest of a response, and how the command for it was protected.
+#[derive(Debug)]
+pub struct Unfetched {
+    pub bytes: Vec<u8>,
+    pub protection: Protection,
 }
 
 /// The card during one command. The other modules add their methods to it.
@@ -35,8 +49,8 @@ pub struct Card<'a> {
     pub volume: Volume<'a>,
     pub session: &'a mut Session,
     /// What the command before left.
-    pub challenge: Option<Vec<u8>>,
-    pub unfetched: Vec<u8>,
+    pub challenge: Option<Challenge>,
+    pub unfetched: Option<Unfetched>,
     /// How the command came.
     pub protection: Protection,
     /// Whether it has set the IVs, so that those of its response are not to be kept.
@@ -45,8 +59,7 @@ pub struct Card<'a> {
 
 impl<'a> Card<'a> {
     pub fn new(volume: Volume<'a>, session: &'a mut Session) -> Self {
-        let (challenge, unfetched) =
-            (session.challenge.take(), std::mem::take(&mut session.unfetched));
+        let (challenge, unfetched) = (session.challenge.take(), session.unfetched.take());
         Self {
             volume,
             session,

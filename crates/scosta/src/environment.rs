@@ -7,6 +7,7 @@ use cardrig_os::iso::{File, Structure};
 use cardrig_wire::tlv::ber::{self, Object};
 
 use crate::card::Card;
+use crate::keys::ESTABLISHMENT;
 use crate::repository::Place;
 
 /// The number of the one that a DF starts with.
@@ -135,6 +136,12 @@ impl Environment {
         self.template(tag, usage::COMMAND | usage::RESPONSE).is_some()
     }
 
+    /// Whether an AT has the algorithm that establishes session keys.
+    pub fn is_for_sessions(&self) -> bool {
+        let mut all = self.templates.iter();
+        all.any(|own| (own.tag, own.algorithm) == (crt::AUTHENTICATION, ESTABLISHMENT))
+    }
+
     /// The first template with `tag` that has one of the bits in `uses`.
     pub fn template(&self, tag: u16, uses: u8) -> Option<&Template> {
         self.templates.iter().find(|template| template.tag == tag && template.usage & uses != 0)
@@ -175,12 +182,18 @@ impl Card<'_> {
         (self.session.environment, self.has_new_ivs) = (environment, true);
     }
 
+    /// Whether the command has a checksum under the session's key.
+    pub fn is_in_session(&self) -> bool {
+        let keys = self.session.environment.session_keys.as_ref();
+        keys.is_some_and(|keys| self.protection.checksums.contains(&keys.checksum.0))
+    }
+
     /// Forgets the session keys, and the status that came with them.
     pub fn end_session(&mut self) {
         if let Some(keys) = self.session.environment.session_keys.take() {
             self.set_proven(keys.cipher.0, false);
             self.set_proven(keys.checksum.0, false);
-            self.session.environment.checksum_iv = Iv::default();
+            (self.session.environment.checksum_iv, self.has_new_ivs) = (Iv::default(), true);
         }
     }
 }

@@ -155,8 +155,10 @@ impl Card<'_> {
     ) -> Result<T, Status> {
         let (left, most) = self.entry(place)?.tries();
         ensure(left > 0, BLOCKED)?;
-        let (after_failure, after_success) =
-            if most == UNLIMITED { (left, left) } else { (left - 1, most) };
+        let after_failure = if most == UNLIMITED { left } else { left - 1 };
+        // Only a PIN's counter stands still without a limit (10.1, 10.2).
+        let stands_still = most == UNLIMITED && place.repository == Repository::Pins;
+        let after_success = if stands_still { left } else { most };
         let set_tries = |card: &mut Self, tries| {
             let mut entry = card.entry(place)?;
             entry.set_tries(tries);

@@ -136,7 +136,10 @@ impl Card<'_> {
             (crt::AUTHENTICATION, value) => {
                 let template = Template::new(object.tag).amend(value, &mut Iv::default())?;
                 template.key?;
-                self.is_proven(df, &template, template.usage & usage::USER != 0)
+                let is_pin = template.usage & usage::USER != 0;
+                let is_key = template.usage & usage::CHECK != 0 || !is_pin;
+                (!is_pin || self.is_proven(df, &template, true))
+                    && (!is_key || self.is_proven(df, &template, false))
             }
             (crt::CHECKSUM | crt::CONFIDENTIALITY, value) => {
                 self.is_protected(df, &Template::new(object.tag).amend(value, &mut Iv::default())?)
@@ -194,13 +197,17 @@ impl Card<'_> {
         }
     }
 
-    /// Whether the command came, and its response will go, as a CCT or a CT demands.
+    /// Whether the command came, and its response will go, as a CCT or a CT demands. A key that
+    /// is not valid demands nothing (10.2).
     fn is_protected(&self, df: &File, template: &Template) -> bool {
         let named = template.key.map(|key| self.place(df.node.id, Repository::Keys, key));
+        if named.flatten().is_some_and(|place| self.entry(place).is_ok_and(|key| !key.is_valid())) {
+            return true;
+        }
         let is_key = |used: Option<_>| used.is_some() && named.is_none_or(|named| named == used);
         let own = &self.protection;
         if template.tag == crt::CHECKSUM {
-            return is_key(own.checksum);
+            return own.checksums.iter().any(|&place| is_key(Some(place)));
         }
         let ways = Some(template.usage & BOTH_WAYS).filter(|&ways| ways != 0).unwrap_or(BOTH_WAYS);
         let command_is_met =

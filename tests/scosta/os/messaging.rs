@@ -3,10 +3,10 @@
 use super::bench::{CHANNEL, CIPHER, CONTENT, MASTER, OTHER, RESIDUE, RETAIL, bench};
 use super::terminal::{Channel, Commands, Mac, ZERO, coded, hex, object};
 
-const READ: &str = "0CB00000";
-const UPDATE: &str = "0CD60000";
+pub const READ: &str = "0CB00000";
+pub const UPDATE: &str = "0CD60000";
 /// Reading and updating take a MAC with key 2.
-const NEEDS_MAC: &str = "AB(80(03) B4(83(02) 95(30)) B4(83(02) 95(30)))";
+pub const NEEDS_MAC: &str = "AB(80(03) B4(83(02) 95(30)) B4(83(02) 95(30)))";
 
 #[test]
 fn data_and_le_arrive_in_every_object() {
@@ -21,7 +21,13 @@ fn data_and_le_arrive_in_every_object() {
                 0x86 | 0x87 => channel.hidden(tag, &hex(&[byte])),
                 _ => format!("{tag:02X}({})", channel.hidden(0x87, &hex(&[byte]))),
             };
-            assert_eq!(channel.send(card, &header, &context), (vec![], 0x9000), "{tag:02X}");
+            if class == "08" && tag % 2 == 0 {
+                // This MAC would be over nothing, and so fit any message.
+                card.expect(&channel.command(&header, &context), 0x6988);
+                card.run(&format!("{header} ({context}) 00"));
+            } else {
+                assert_eq!(channel.send(card, &header, &context), (vec![], 0x9000), "{tag:02X}");
+            }
             assert_eq!(card.run("00B00000 01"), [byte]);
         }
     }
@@ -49,14 +55,14 @@ fn without_a_cipher_the_response_is_plain() {
     let response = card.run(&channel.command(READ, "97(04)"));
     assert_eq!(response[..6], coded("81(11223344)"));
     assert_eq!(channel.open(&response), (CONTENT.to_vec(), 0x9000));
-    card.expect(&channel.command(UPDATE, &channel.hidden(0x87, "01")), 0x6988);
+    card.expect(&channel.command(UPDATE, &channel.hidden(0x87, "01")), 0x6987);
 }
 
 #[test]
 fn class_08_needs_no_mac() {
     let card = &mut bench(RESIDUE, "");
     assert_eq!(card.run(&format!("08D60000 ({}) 00", CHANNEL.hidden(0x86, "55"))), b"");
-    assert_eq!(card.run("08B00000 (96(02)) 00"), coded(&CHANNEL.hidden(0x87, "5522")));
+    assert_eq!(card.run("08B00000 (96(02)) 00"), coded(&CHANNEL.hidden(0x86, "5522")));
     card.expect("08B00009 (96(02)) 00", 0x6B00);
     card.expect("0CB00000 (97(02)) 00", 0x6987);
 }
@@ -148,7 +154,7 @@ fn a_chained_iv_runs_from_command_to_response() {
     let card = &mut bench("B8(83(01) 95(30) 86())", "");
     let stream = CIPHER.encipher(ZERO, &coded("0003800000000000 1180000000000000"));
     card.run(&format!("08A4000C (87(01 {})) 00", hex(&stream[..8])));
-    assert_eq!(card.run("08B00000 (97(01)) 00"), coded(&format!("87(01 {})", hex(&stream[8..]))));
+    assert_eq!(card.run("08B00000 (97(01)) 00"), coded(&format!("86(01 {})", hex(&stream[8..]))));
 }
 
 #[test]
@@ -163,46 +169,18 @@ fn each_cryptogram_costs_a_use() {
 }
 
 #[test]
-fn a_rule_takes_only_a_mac_of_its_key_over_all_of_the_command() {
-    let card = &mut bench(RESIDUE, NEEDS_MAC);
-    let (mut channel, mut other) = (CHANNEL, Channel { checksum: OTHER, ..CHANNEL });
-    card.expect("00D60000 (01)", 0x6982);
-    card.expect("08D60000 (81(01)) 00", 0x6982);
-    assert_eq!(other.send(card, UPDATE, "B5(83(04) 80(01) 95(30)) 81(01)").1, 0x6982);
-    // Whoever relays such a message could change its data, or make another command of it.
-    for context in ["80(01)", "B0(81(01))", &channel.hidden(0x86, "01")] {
-        assert_eq!(channel.send(card, UPDATE, context).1, 0x6982, "{context}");
-    }
-    assert_eq!(channel.send(card, "08D60000", "81(01)").1, 0x6982);
-    let beside = channel.signed("", "97(01)");
-    let response = card.ask(&format!("08D60000 (81(01) B1({beside})) 00"));
-    assert_eq!(channel.open(&response.0).1, 0x6982);
-    assert_eq!(channel.send(card, READ, "97(04)"), (CONTENT.to_vec(), 0x9000));
-    assert_eq!(channel.send(card, UPDATE, "81(01)").1, 0x9000);
+fn a_template_sets_the_iv_of_its_context() {
+    let (card, mut channel) = (&mut bench(RESIDUE, NEEDS_MAC), CHANNEL);
+    let cryptogram = hex(&CIPHER.encipher(7, &coded("5580000000000000")));
+    let context = format!("B9(87(0000000000000007)) 87(01 {cryptogram})");
+    assert_eq!(channel.send(card, UPDATE, &context).1, 0x9000);
+    assert_eq!(channel.send(card, READ, "97(01)").0, [0x55]);
 }
 
 #[test]
-fn a_rule_takes_only_cryptograms_of_its_key() {
-    let rules = "AB(80(03) B8(83(01) 95(30)) B8(83(01) 95(30)))";
-    let (card, mut channel) = (&mut bench(RESIDUE, rules), CHANNEL);
-    let mut other = Channel { cipher: OTHER, ..CHANNEL };
-    card.expect("00B00000 04", 0x6982);
-    assert_eq!(channel.send(card, UPDATE, "81(01)").1, 0x6982);
-    let beside = format!("81(01) {}", channel.hidden(0x83, "97(01)"));
-    assert_eq!(channel.send(card, UPDATE, &beside).1, 0x6982);
-    assert_eq!(other.send(card, READ, "B9(83(04) 95(30)) 97(04)"), (vec![], 0x6982));
-    assert_eq!(channel.send(card, READ, "97(04)"), (CONTENT.to_vec(), 0x9000));
-    assert_eq!(channel.write(card, UPDATE, "01"), 0x9000);
-}
-
-#[test]
-fn a_compact_rule_takes_what_its_environment_has() {
-    let (card, mut channel) = (&mut bench(RESIDUE, "8C(03 41 41)"), CHANNEL);
-    card.expect("00B00000 04", 0x6982);
-    card.expect("08B00000 (97(04)) 00", 0x6982);
-    assert_eq!(channel.send(card, UPDATE, "81(01)").1, 0x6982);
-    assert_eq!(channel.write(card, UPDATE, "01"), 0x9000);
-    assert_eq!(channel.send(card, READ, "97(01)"), (vec![0x01], 0x9000));
-    // An environment without templates protects nothing, and so allows nothing.
-    bench("", "8C(01 41)").expect("08B00000 (97(04)) 00", 0x6982);
+fn the_outer_mac_takes_the_counter_before_the_inner() {
+    let card = &mut bench(RETAIL, "");
+    let at = |counter| Channel { mac: Mac::Retail(counter), ..CHANNEL };
+    let response = card.run(&at(0).command(READ, &format!("B1({})", at(1).signed("", "97(04)"))));
+    assert_eq!(at(2).open(&response), (CONTENT.to_vec(), 0x9000));
 }

@@ -6,6 +6,7 @@ mod operations;
 mod power_cuts;
 mod profiles;
 mod properties;
+mod protection;
 mod ready_card;
 mod sessions;
 mod terminal;

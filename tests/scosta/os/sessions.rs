@@ -5,7 +5,7 @@ use cardrig_vreader::{Options, Reader};
 use cardrig_wire::Protocol;
 
 use super::bench::{CHANNEL, CHECKSUM, CIPHER, CONTENT, MASTER, OTHER, RETAIL, bench, copies};
-use super::terminal::{Channel, Commands, Mac, establish, hex, offer};
+use super::terminal::{Channel, Commands, Mac, ZERO, establish, hex, offer, pad};
 
 const READ: &str = "0CB08300";
 
@@ -80,6 +80,11 @@ fn establishment_counts_tries_and_uses() {
     }
     let command = offer(&card.challenge(), OTHER, CHECKSUM);
     card.expect(&command, 0x6983);
+
+    let card = &mut bench("A4(80(02)) B8(83(01)) B4(83(04))", "");
+    card.run(&format!("00DC0414 (84 81 03 00 {OTHER})"));
+    let command = offer(&card.challenge(), CIPHER, OTHER);
+    card.expect(&command, 0x6983);
 }
 
 #[test]
@@ -90,6 +95,10 @@ fn derived_keys_establish_a_session() {
     card.run(&format!("0022C1B4 (94({}))", hex(&two)));
     let mut channel = establish(card, MASTER.derive(&one), MASTER.derive(&two));
     assert_eq!(channel.send(card, READ, "97(04)"), (CONTENT.to_vec(), 0x9000));
+    // A key that is derived later takes the session key's place.
+    card.run(&format!("0022C1B8 (94({}))", hex(&two)));
+    let expected = MASTER.derive(&two).encipher(ZERO, &pad(&[0x01]));
+    assert_eq!(card.run("002A8680 (01) 00")[1..], expected);
 }
 
 #[test]
@@ -117,6 +126,24 @@ fn a_bystander_can_neither_wind_a_session_back_nor_use_its_keys() {
     channel.open(&card.run(&format!("{READ} ({signed}) 00")));
     card.expect(&format!("002241B4 (87({start:016X}))"), 0x6982);
     card.expect("002A8E80 (01) 08", 0x6982);
+    // A MAC under another key of the card does not make it a party to the session.
+    let mut other = Channel { checksum: OTHER, ..channel };
+    for (header, data) in [("0C2241B4", "87(0000000000000000)"), ("0C2A8E80", "01")] {
+        let context = format!("B5(83(04)) 81({data}) 97(08)");
+        assert_eq!(other.send(card, header, &context), (vec![], 0x6982));
+    }
     card.expect("002A8086 (02 0011223344556677) 00", 0x6982);
     card.expect(&format!("{READ} (B4(83(02) 95(30) 87({start:016X})) {signed}) 00"), 0x6988);
+}
+
+/// Else the card would tell, byte by byte, what a recorded establishment holds.
+#[test]
+fn the_keys_for_establishment_open_no_cryptogram_without_a_mac() {
+    for (name, df) in [("scosta-cl", "4000"), ("scosta-passport", "0100")] {
+        let mut card = Terminal::new(name);
+        card.run(&format!("00A4010C ({df})"));
+        for context in ["86(01 0011223344556677)", "B8(83(81)) 82(0011223344556677)"] {
+            card.expect(&format!("08A4020C ({context}) 00"), 0x6987);
+        }
+    }
 }

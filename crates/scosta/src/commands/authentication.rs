@@ -8,7 +8,7 @@ use cardrig_os::iso::messaging::{crt, first_counter};
 use cardrig_wire::apdu::{Expected, Header, Response};
 
 use super::{DONE, Outcome, Request};
-use crate::card::Card;
+use crate::card::{Card, Challenge};
 use crate::environment::{Iv, SessionKeys, Template};
 use crate::keys::{ESTABLISHMENT, Key};
 use crate::repository::key_type::{CHECKSUM, CIPHER, EXTERNAL, INTERNAL};
@@ -26,16 +26,19 @@ pub fn challenge(card: &mut Card<'_>, request: &Request) -> Outcome {
         Expected::Bytes(count) => count,
     };
     let challenge = card.chip().random_bytes(count);
-    card.session.challenge = Some(challenge.clone());
+    card.session.challenge = Some(Challenge { bytes: challenge.clone(), cryptogram: Vec::new() });
     Ok(Response::ok(challenge))
 }
 
 /// The AT that P1, P2 and the current environment make between them (table 6).
-fn template(card: &Card<'_>, Header { p1, p2, .. }: Header, uses: u8) -> Result<Template, Status> {
+fn template(card: &Card<'_>, request: &Request, uses: u8) -> Result<Template, Status> {
+    let Request { header: Header { p1, p2, .. }, ref data, .. } = *request;
     ensure(p2 & !(LOCAL | NUMBER) == 0, WRONG_P1_P2)?;
-    let mut templates = card.session.environment.templates.iter();
+    let templates = card.session.environment.templates.iter();
+    // Of several, one with algorithm 2 is for the key establishment, and the others for the rest.
     let own = templates
-        .find(|template| template.tag == crt::AUTHENTICATION && template.usage & uses == uses)
+        .filter(|template| template.tag == crt::AUTHENTICATION && template.usage & uses == uses)
+        .min_by_key(|template| (template.algorithm == ESTABLISHMENT) != (data.len() > TOKEN))
         .cloned();
     let mut template = own
         .or((p1 != 0 && p2 != 0).then(|| Template::new(crt::AUTHENTICATION)))
@@ -68,10 +71,13 @@ fn answer(card: &mut Card<'_>, key: &Key, challenge: &[u8]) -> Outcome {
 }
 
 fn own_challenge(card: &mut Card<'_>) -> Result<Block, Status> {
-    card.challenge.take().and_then(|challenge| challenge.try_into().ok()).ok_or(UNFIT)
+    card.challenge.take().and_then(|challenge| challenge.bytes.try_into().ok()).ok_or(UNFIT)
 }
 
 fn check(card: &mut Card<'_>, key: &Key, response: &[u8]) -> Result<(), Status> {
+    // A challenge that is enciphered with the same key is its own answer.
+    let is_echo = card.challenge.as_ref().is_some_and(|own| own.cryptogram.starts_with(response));
+    ensure(!is_echo, UNFIT)?;
     let challenge = own_challenge(card)?;
     card.attempt(key.place, |card| {
         Ok((card.encipher(key, &mut Iv::default(), &challenge)? == response).then_some(()))
@@ -79,7 +85,7 @@ fn check(card: &mut Card<'_>, key: &Key, response: &[u8]) -> Result<(), Status> 
 }
 
 pub fn internal(card: &mut Card<'_>, request: &Request) -> Outcome {
-    let key = key(card, &template(card, request.header, COMPUTE)?, COMPUTE, INTERNAL)?;
+    let key = key(card, &template(card, request, COMPUTE)?, COMPUTE, INTERNAL)?;
     ensure(request.data.len() == BLOCK, WRONG_LENGTH)?;
     answer(card, &key, &request.data)
 }
@@ -88,7 +94,7 @@ pub fn internal(card: &mut Card<'_>, request: &Request) -> Outcome {
 pub fn external(card: &mut Card<'_>, request: &Request) -> Outcome {
     let data = &request.data[..];
     let uses = if data.len() > BLOCK { CHECK | COMPUTE } else { CHECK };
-    let template = template(card, request.header, uses)?;
+    let template = template(card, request, uses)?;
     match data.len() {
         0 => {
             let entry = card.referenced(Repository::Keys, template.key.ok_or(NOT_FOUND)?)?;
@@ -123,6 +129,7 @@ fn establish(card: &mut Card<'_>, data: &[u8]) -> Outcome {
     };
     let (cipher, checksum) = (key(crt::CONFIDENTIALITY, CIPHER)?, key(crt::CHECKSUM, CHECKSUM)?);
     let (challenge, (cryptogram, given)) = (own_challenge(card)?, data.split_at(TOKEN));
+    ensure(card.entry(checksum.place)?.tries().0 > 0, BLOCKED)?;
     card.end_session();
     card.spend(&cipher, CIPHER)?;
     let token = card.attempt(cipher.place, |card| {

@@ -51,6 +51,7 @@ fn parse(data: &[u8]) -> Option<NewFile> {
     let is_sound = [
         fcp.are_among(&known),
         fcp.iter().all(|object| object.tag == ENVIRONMENT || fcp.all(object.tag).count() == 1),
+        structure != Structure::Df || fcp.all(tag::DESCRIPTOR).all(|value| value.len() == 1),
         structure != Structure::Transparent || new.descriptor.coding & 0x0F == BYTE_UNITS,
         ![FileId(0), CURRENT, FileId(0xFFFF)].contains(&new.id),
         fcp.all(ENVIRONMENT_FILE).all(|id| id.len() == 2),

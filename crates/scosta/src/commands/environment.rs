@@ -40,22 +40,20 @@ fn set(card: &mut Card<'_>, tag: u16, uses: u8, data: &[u8]) -> Outcome {
     };
     ensure(!data.is_empty(), WRONG_LENGTH)?;
     let mut environment = card.session.environment.clone();
+    let (mut sets_iv, mut derives) = (false, false);
     for object in ber::parse(data).ok_or(WRONG_DATA)?.iter() {
         if object.tag != crt::DERIVATION_DATA {
             environment.iv(tag).and_then(|iv| iv.apply(object)).ok_or(WRONG_DATA)?;
             // Whoever could set the counter of a session could replay its commands.
-            ensure(
-                environment.session_keys.is_none() || card.protection.checksum.is_some(),
-                DENIED,
-            )?;
-            card.has_new_ivs = true;
+            ensure(environment.session_keys.is_none() || card.is_in_session(), DENIED)?;
+            sets_iv = true;
             continue;
         }
         let data = match object.value {
             [] => card
                 .challenge
-                .as_deref()
-                .and_then(|challenge| challenge.try_into().ok())
+                .as_ref()
+                .and_then(|challenge| challenge.bytes[..].try_into().ok())
                 .ok_or(UNFIT)?,
             value => value.try_into().map_err(|_| WRONG_DATA)?,
         };
@@ -73,7 +71,13 @@ fn set(card: &mut Card<'_>, tag: u16, uses: u8, data: &[u8]) -> Outcome {
         ensure(template.derives, UNFIT)?;
         template.derivation = Some((data, uses));
         card.stored_key(template, uses, needed)?;
+        derives = true;
     }
     card.session.environment = environment;
+    card.has_new_ivs = sets_iv;
+    // II 2: the new key takes the place of a session key.
+    if derives && tag != crt::AUTHENTICATION {
+        card.end_session();
+    }
     DONE
 }

@@ -63,7 +63,10 @@ fn change(
     )?;
     card.volume.set_life(&mut file, life);
     card.commit()?;
-    if card.session.path.last() != Some(&file.node.id) {
+    if card.session.path.last() == Some(&file.node.id) {
+        // The environment stays, but no EF may stay within reach in a DF that is shut.
+        card.session.ef = None;
+    } else {
         card.select(&file);
     }
     // Here P2 = 00 says nothing, as in ISO 7816-9.

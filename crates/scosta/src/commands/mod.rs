@@ -15,17 +15,19 @@ use cardrig_os::iso::messaging::is_secured;
 use cardrig_wire::apdu::{Command, Expected, Header, Response};
 use cardrig_wire::{Direction, Traffic};
 
-use crate::card::Card;
+use crate::card::{Card, Unfetched};
 use crate::messaging;
 use crate::status::*;
 pub use binary::Writing;
 pub use creation::complete;
+pub use objects::is_object_tag;
 
 type Outcome = Result<Response, Status>;
 type Handler = fn(&mut Card<'_>, &Request) -> Outcome;
 
 const DONE: Outcome = Ok(Response { data: Vec::new(), status: Status::OK });
 
+const GET_RESPONSE: u8 = 0xC0;
 const CREATE_FILE: u8 = 0xE0;
 /// An estimate of the RAM for the I/O buffer, the plain command and the environment, and of that
 /// for each level's statuses.
@@ -70,7 +72,7 @@ const TABLE: &[(u8, Handler, Form)] = &[
     (0xA4, life_cycle::select,         OnFile),
     (0xB0, binary::read,               Out),
     (0xB2, records::read,              Out),
-    (0xC0, get_response,               Out),
+    (GET_RESPONSE, get_response,       Out),
     (0xCA, objects::get,               Out),
     (0xD0, binary::write,              In),
     (0xD2, records::write,             SecretIn),
@@ -137,7 +139,7 @@ fn run(card: &mut Card<'_>, request: &Request) -> Outcome {
     card.chip().ram().require(ram).map_err(Refusal::status)?;
     if let Ok(df) = card.current_df() {
         let is_always_there = objects::asks_for_serial(request.header)
-            || !card.unfetched.is_empty() && request.header.ins == 0xC0;
+            || card.unfetched.is_some() && request.header.ins == GET_RESPONSE;
         if !is_always_there {
             ensure(form == OnFile || !df.life.is_shut(), UNFIT)?;
             card.require_command(request.header)?;
@@ -154,8 +156,10 @@ impl Card<'_> {
         if data.len() <= request.expected.limit() {
             return Response { data, status };
         }
-        self.session.unfetched = data.split_off(request.expected.limit());
-        Response { data, status: Status::more_data(self.session.unfetched.len()) }
+        let bytes = data.split_off(request.expected.limit());
+        let status = Status::more_data(bytes.len());
+        self.session.unfetched = Some(Unfetched { bytes, protection: self.protection.clone() });
+        Response { data, status }
     }
 }
 
@@ -170,6 +174,7 @@ fn read_out(mut bytes: Vec<u8>, expected: Expected) -> Outcome {
 /// GET RESPONSE (11.3.3).
 fn get_response(card: &mut Card<'_>, request: &Request) -> Outcome {
     ensure((request.header.p1, request.header.p2) == (0, 0), WRONG_P1_P2)?;
-    ensure(!card.unfetched.is_empty(), UNFIT)?;
-    Ok(Response::ok(std::mem::take(&mut card.unfetched)))
+    let rest = card.unfetched.take().ok_or(UNFIT)?;
+    ensure(card.protection.is_as_good_as(&rest.protection), DENIED)?;
+    Ok(Response::ok(rest.bytes))
 }

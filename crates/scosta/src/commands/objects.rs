@@ -19,10 +19,15 @@ pub fn asks_for_serial(header: Header) -> bool {
     header.ins == GET_DATA && tag_in(header) == Ok(PRE_ISSUING_DATA)
 }
 
-/// ISO 7816-4, table 62.
+/// Whether an object can be stored under `tag` (ISO 7816-4, table 62).
+pub fn is_object_tag(tag: u16) -> bool {
+    tag != PRE_ISSUING_DATA
+        && matches!(tag, 0x40..=0xFE | 0x0100..=0x01FF | 0x0201..=0x02FE | 0x4000..=0xFFFE)
+}
+
 fn tag_in(Header { p1, p2, .. }: Header) -> Result<u16, Status> {
-    let is_tag = |tag: &u16| matches!(tag, 0x40..=0xFE | 0x0100..=0x01FF | 0x0201..=0x02FE | 0x4000..=0xFFFE);
-    Some(u16::from_be_bytes([p1, p2])).filter(is_tag).ok_or(WRONG_P1_P2)
+    let tag = u16::from_be_bytes([p1, p2]);
+    ensure(is_object_tag(tag) || tag == PRE_ISSUING_DATA, WRONG_P1_P2).map(|()| tag)
 }
 
 impl Card<'_> {
@@ -56,11 +61,11 @@ pub fn get(card: &mut Card<'_>, request: &Request) -> Outcome {
         card.volume.store.read(node.ok_or(NOT_FOUND)?.body()).into()
     };
     // Le = 00 asks for the serial number's length.
-    let asks_for_length = tag == PRE_ISSUING_DATA && matches!(request.expected, Expected::All(_));
-    ensure(
-        !asks_for_length && value.len() <= request.expected.limit(),
-        Status::exact_length(value.len()),
-    )?;
+    let fits = match request.expected {
+        Expected::All(_) => tag != PRE_ISSUING_DATA,
+        expected => value.len() <= expected.limit(),
+    };
+    ensure(fits, Status::exact_length(value.len()))?;
     Ok(Response::ok(value))
 }
 

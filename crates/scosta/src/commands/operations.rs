@@ -24,11 +24,11 @@ fn with_key(
 ) -> Result<Vec<u8>, Status> {
     let template = card.session.environment.template(tag, usage).cloned().ok_or(NOT_FOUND)?;
     let key = card.working_key(&template, usage)?;
-    // In the clear, a session key would make checksums and open cryptograms for anyone.
+    // Outside its session, a session key would make checksums and open cryptograms for anyone.
     ensure(
         !key.is_session_key
             || !card.session.environment.is_for_messaging(tag)
-            || card.protection.checksum.is_some(),
+            || card.is_in_session(),
         DENIED,
     )?;
     if tag == crt::CONFIDENTIALITY {

@@ -6,26 +6,26 @@ use cardrig_os::iso::messaging::{ISO_PADDED, mac_input, tag};
 use cardrig_wire::apdu::Response;
 use cardrig_wire::tlv::ber::{self, emit};
 
+use super::ContextKey;
 use crate::card::Card;
 use crate::environment::{Environment, Iv};
-use crate::keys::Key;
 use crate::repository::key_type;
 use crate::status::*;
 
 /// How a response is to be protected. The command cannot change that, whatever it selects or sets.
 pub struct Seal {
-    checksum: Option<(Key, usize)>,
+    checksum: Option<(ContextKey, usize)>,
     /// A key that is unfit fails only a response that has data.
-    cipher: Option<Result<Key, Status>>,
-    /// The IVs for both, as the command left them.
+    cipher: Option<Result<ContextKey, Status>>,
+    /// The environment's IVs for both, as the command left them.
     ivs: [Iv; 2],
 }
 
 impl Seal {
     pub(super) fn new(
         environment: &Environment,
-        checksum: Option<(Key, usize)>,
-        cipher: Option<Result<Key, Status>>,
+        checksum: Option<(ContextKey, usize)>,
+        cipher: Option<Result<ContextKey, Status>>,
     ) -> Self {
         Self { checksum, cipher, ivs: [environment.checksum_iv, environment.cipher_iv] }
     }
@@ -47,21 +47,22 @@ impl Seal {
         let mut field = match self.cipher {
             _ if data.is_empty() => Vec::new(),
             None => emit(tag::PLAIN | covered, &data),
-            Some(key) => {
-                let key = key
-                    .and_then(|key| card.spend(&key, key_type::CIPHER).map(|()| key))
-                    .map_err(|_| SM_WRONG)?;
-                let cryptogram = card.encipher(&key, &mut cipher_iv, &padding::iso(&data))?;
+            Some(own) => {
+                let ContextKey { key, mut iv } = own?;
+                card.spend(&key, key_type::CIPHER).map_err(|_| SM_WRONG)?;
+                let iv = iv.as_mut().unwrap_or(&mut cipher_iv);
+                let cryptogram = card.encipher(&key, iv, &padding::iso(&data))?;
+                if let Some(challenge) = &mut card.session.challenge {
+                    challenge.cryptogram.clone_from(&cryptogram);
+                }
                 emit(tag::CRYPTOGRAM | covered, &[&[ISO_PADDED], &cryptogram[..]].concat())
             }
         };
-        if let Some((key, length)) = &self.checksum {
+        if let Some((ContextKey { key, mut iv }, length)) = self.checksum.clone() {
             field.extend(emit(tag::STATUS, &status.bytes()));
             let input = mac_input(None, &ber::parse_start(&field).0);
-            field.extend(emit(
-                tag::MAC,
-                &card.checksum(key, Some(&mut checksum_iv), &input, *length)?,
-            ));
+            let iv = iv.as_mut().unwrap_or(&mut checksum_iv);
+            field.extend(emit(tag::MAC, &card.checksum(&key, Some(iv), &input, length)?));
         }
         if !card.has_new_ivs {
             let environment = &mut card.session.environment;
