@@ -29,13 +29,19 @@ fn conditions_work_as_written() {
     let profile = r#"
         pins.far = { number = 1, value = "1" }
         [contents.files."3F00/4000"]
+        type = "df"
         pins.near = { number = 1, value = "2" }
         commands.CA5F20 = "never"
         objects = { 5F20 = "01", 5F21 = "02" }
         [contents.files."3F00/4000/0003"]
+        short-id = 3
         text = "note"
         write = "or"
         access = { read = "far or near", update = "far and near" }
+        [contents.files."3F00/4000/0004"]
+        short-id = 4
+        size = 1
+        access = { default = "far and near", deactivate = "never", activate = "never", terminate = "never", delete = "never", write = "never" }
         "#;
     let mut card = Terminal::of_profile(&format!("{START}{profile}"));
     card.run("00A4010C (4000)");
@@ -44,7 +50,9 @@ fn conditions_work_as_written() {
     card.expect("00B08300 04", 0x6982);
     card.run("00200081 (32)");
     assert_eq!(card.run("00B08300 04"), b"note");
-    card.expect("00D68300 (01)", 0x6982);
+    for command in ["00D68300 (01)", "00D68400 (01)", "00B08400 01"] {
+        card.expect(command, 0x6982);
+    }
     card.run("00200001 (31)");
     card.run("00D68300 (01)");
     card.expect("00D08300 (01)", 0x6982);
@@ -82,7 +90,8 @@ fn a_bad_file_is_refused_with_its_place() {
         (&ef("size = 1\naccess.create-ef = \"always\""), "create-ef"),
         ("[contents.files.\"3F00/3FFF\"]\nsize = 1", ""),
         ("[contents.files.\"3F00/4000/0001\"]\nsize = 1", ""),
-        ("objects.46 = \"01\"", ""),
+        ("objects.46 = \"01\"", "serial"),
+        ("objects.01 = \"01\"", "tag"),
     ]);
 }
 
@@ -107,6 +116,7 @@ fn a_bad_secret_or_rule_is_refused_with_its_place() {
         ("conditions.a = \"a\"\naccess.delete = \"a\"", "itself"),
         ("commands.D = \"never\"", ""),
         ("environments.1.user.key = \"nobody\"", "nobody"),
+        ("environments.1.cipher.more = \"87 01 00\"", "`more`"),
         ("environments.255.hash.algorithm = 1", ""),
     ]);
 }

@@ -21,7 +21,7 @@ fn application() -> Terminal {
 /// Which of all that can be done in the application is not refused, by short identifier.
 fn rights(mut send: impl FnMut(&str, &str) -> u16) -> String {
     let mut rights = Vec::new();
-    for id in [1_u8, 2, 4, 5, 6, 7] {
+    for id in [4_u8, 5, 6, 7, 1, 2] {
         let (binary, record) = (0x80 | id, id << 3);
         let [read, write, update] = match id {
             4 | 5 => ["B0", "D0", "D6"].map(|ins| format!("{ins}{binary:02X}3F")),
@@ -123,5 +123,5 @@ fn the_issuer_manages_the_card_but_reads_no_secret() {
     assert_eq!(card.prove(1, ISSUER), 0x9000);
     card.run("002C0381");
     card.expect("00200000", 0x63C3);
-    assert_eq!(plain_rights(card), "w1 u1 w2 u2 r4 u4 put cipher create");
+    assert_eq!(plain_rights(card), "r4 u4 w1 u1 w2 u2 put cipher create");
 }

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use super::access::{self, Access, Scope};
 use super::secrets::{KeySpec, PinSpec, TemplateSpec, environment};
 use crate::card::Card;
-use crate::commands::{Writing, complete};
+use crate::commands::{Writing, complete, is_object_tag};
 use crate::repository::{NUMBER, Repository};
 use crate::rules::{self, EXPANDED};
 
@@ -128,21 +128,24 @@ impl FileSpec {
         let pins = self
             .pins
             .iter()
-            .map(|(name, pin)| pin.record().at(name))
-            .collect::<Result<Vec<_>, _>>()?;
+            .map(|(name, pin)| Ok((name, pin.record().at(name)?)))
+            .collect::<Result<Vec<_>, SetupError>>()?;
         let keys = self
             .keys
             .iter()
-            .map(|(name, key)| key.record(name, read))
-            .collect::<Result<Vec<_>, _>>()?;
-        for (repository, mut records, access) in
+            .map(|(name, key)| Ok((name, key.record(name, read)?)))
+            .collect::<Result<Vec<_>, SetupError>>()?;
+        for (repository, mut named, access) in
             [(Repository::Pins, pins, &self.pin_access), (Repository::Keys, keys, &self.key_access)]
         {
+            named.sort_by_key(|(_, record)| record[0] & NUMBER);
+            for ((other, before), (name, record)) in named.iter().zip(named.iter().skip(1)) {
+                if (before[0] ^ record[0]) & NUMBER == 0 {
+                    return Err(format!("`{other}` has the same `number`")).at(name);
+                }
+            }
+            let records: Vec<_> = named.into_iter().map(|(_, record)| record).collect();
             let Some(longest) = records.iter().map(Vec::len).max() else { continue };
-            records.sort_by_key(|record| record[0] & NUMBER);
-            let has_twins = records.windows(2).any(|pair| (pair[0][0] ^ pair[1][0]) & NUMBER == 0);
-            first_problem(&[(has_twins, "two PINs or two keys of this DF have the same `number`")])
-                .at(key)?;
             let draft = Draft {
                 short_id: Some(repository as u8),
                 record_length: Some(longest.max(RECORD_LENGTH) as u8),
@@ -161,6 +164,8 @@ impl FileSpec {
                 Ok(&[high, low]) => u16::from_be_bytes([high, low]),
                 _ => return Err("a tag is one or two bytes in hex".to_owned()).at(tag),
             };
+            let problem = "GET DATA cannot name this tag, or gives the `serial` for it";
+            first_problem(&[(!is_object_tag(number), problem)]).at(tag)?;
             card.put_object(df, number, value)
                 .map_err(|error| format!("{error}; an object has 255 bytes at most"))
                 .at(tag)?;

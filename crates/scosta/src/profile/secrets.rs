@@ -9,7 +9,8 @@ use cardrig_wire::tlv::ber::emit;
 use serde::Deserialize;
 
 use super::access::Scope;
-use crate::environment::tag;
+use crate::environment::{Iv, Template, tag};
+use crate::keys::ESTABLISHMENT;
 use crate::repository::{NUMBER, UNLIMITED, VALID, key_type};
 
 #[derive(Debug, Deserialize)]
@@ -61,6 +62,7 @@ fn head(
     first_problem(&[
         (!(1..=NUMBER).contains(&number), "a `number` is 1 to 31"),
         (most.max(left.unwrap_or(0)) > UNLIMITED, "`tries` are 14 at most, or 15 for no limit"),
+        (left.is_some_and(|left| left > most), "`tries-left` is more than `tries`"),
     ])?;
     Ok([number | if is_disabled { 0 } else { VALID }, left.unwrap_or(most) << 4 | most])
 }
@@ -135,11 +137,12 @@ pub fn environment(
         let (tag, default) = match name.get_ref().as_str() {
             "user" => (crt::AUTHENTICATION, Some(usage::USER)),
             "authentication" => (crt::AUTHENTICATION, None),
+            "establishment" => (crt::AUTHENTICATION, None),
             "checksum" => (crt::CHECKSUM, None),
             "cipher" => (crt::CONFIDENTIALITY, None),
             "hash" => (crt::HASH, None),
             _ => {
-                let known = "user, authentication, checksum, cipher, hash";
+                let known = "user, authentication, establishment, checksum, cipher, hash";
                 return Err(format!("unknown template `{name}`, expected one of: {known}"))
                     .at(name);
             }
@@ -158,14 +161,18 @@ pub fn environment(
                 .is_some_and(|(key, _)| key.uses.contains(&Use::Master));
             value.extend(emit(if is_master { crt::OTHER_KEY } else { crt::KEY }, &reference));
         }
+        let implied = (name.get_ref() == "establishment").then_some(ESTABLISHMENT);
         let bytes = [
-            (crt::ALGORITHM_REFERENCE, spec.algorithm),
+            (crt::ALGORITHM_REFERENCE, spec.algorithm.or(implied)),
             (crt::USAGE, spec.usage.map(|usage| usage.0[0]).or(default)),
         ];
         value.extend(
             bytes.into_iter().filter_map(|(tag, byte)| Some(emit(tag, &[byte?]))).flatten(),
         );
-        parts.extend(emit(tag, &[&value[..], &spec.more].concat()));
+        value.extend(spec.more.iter());
+        let is_sound = Template::new(tag).amend(&value, &mut Iv::default()).is_some();
+        first_problem(&[(!is_sound, "`more` holds what a template cannot")]).at(name)?;
+        parts.extend(emit(tag, &value));
     }
     Ok(emit(tag::ENVIRONMENT, &parts))
 }
