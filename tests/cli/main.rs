@@ -1,7 +1,10 @@
 //! The `cardrig` program, as its users call it.
 
 mod apdu;
+mod credentials;
+mod ctl;
 mod images;
 mod profiles;
+mod readers;
 mod run;
 mod traces;

@@ -3,7 +3,7 @@
 use cardrig_test_support::Desk;
 
 #[test]
-fn every_built_in_card_starts() {
+fn every_built_in_starts() {
     let desk = Desk::default();
     desk.ok("cardrig list --json > cards");
     let cards = desk.json_lines("cards");
@@ -11,7 +11,12 @@ fn every_built_in_card_starts() {
     for card in cards {
         let name = card["name"].as_str().unwrap();
         assert_ne!(card["description"], "", "{name}");
-        desk.ok(&format!("cardrig show --json {name} > shown; cardrig apdu {name} 00A4000C023F00"));
+        if card["kind"] == "reader" {
+            desk.ok(&format!("cardrig apdu --reader {name} scosta-cl 00A4000C023F00"));
+            continue;
+        }
+        desk.ok(&format!("cardrig show --json {name} > shown"));
+        desk.ok(&format!("cardrig apdu --no-faults {name} 00A4000C023F00"));
         let atr = desk.json_lines("shown")[0]["atr"].clone();
         desk.shows(&format!("cardrig atr --json {atr}"), &["\"problems\":[]"]);
     }

@@ -15,8 +15,8 @@ fn a_trace_has_every_layer_in_the_order_of_time() {
         event.get("meaning").or(event.get("state")).unwrap_or(&event["event"]).as_str().unwrap()
     });
     let names = names.collect::<Vec<_>>().join(" ");
-    let expected = "start cold-reset atr pps pps block block block command work work response block \
-                    block command work eeprom eeprom fault cut";
+    let expected = "start cold-reset atr pps pps block block protocol block command work work \
+                    response block block command work eeprom eeprom fault cut";
     assert!(names.starts_with(expected), "{names}");
     assert!(events.is_sorted_by_key(|event| event["at"].as_u64().unwrap()));
 }

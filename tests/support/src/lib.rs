@@ -7,7 +7,7 @@ mod pcscd;
 
 pub use cards::{Terminal, bytes, play_dialogues};
 pub use desk::{Background, Desk, Output};
-pub use pcscd::serial_reader;
+pub use pcscd::{driver_entry, serial_reader};
 
 use std::path::{Path, PathBuf};
 

@@ -17,6 +17,13 @@ pub fn serial_reader(desk: &Desk, arguments: &str, script: &str) -> String {
     printed
 }
 
+/// The entry in `reader.conf` for our driver, with a reader of the rig at `socket`.
+pub fn driver_entry(desk: &Desk, socket: &str, slot: usize) -> String {
+    let driver = std::env::current_exe().unwrap().with_file_name("libcardrig_ifd.so");
+    let (socket, driver) = (desk.path(socket), driver.display());
+    format!("FRIENDLYNAME cardrig\nDEVICENAME {}:{slot}\nLIBPATH {driver}\n\n", socket.display())
+}
+
 impl Desk {
     /// Runs `script` beside a private pcscd with the readers in `configuration`.
     #[track_caller]
@@ -27,6 +34,7 @@ impl Desk {
             "private.sh",
             format!(
                 "mount -t tmpfs none /run; mount -t proc none /proc; unset PCSCLITE_CSOCK_NAME
+                ip link set lo up
                 # No driver for USB readers: this pcscd must not touch real ones.
                 mkdir -p no-drivers; export PCSCLITE_HP_DROPDIR=$PWD/no-drivers
                 test ! -d /dev/bus/usb || mount -t tmpfs none /dev/bus/usb
@@ -35,6 +43,6 @@ impl Desk {
                 {script}"
             ),
         );
-        self.ok("unshare -Urmnpf --kill-child bash -euo pipefail private.sh || { tail -40 pcscd.log; false; }")
+        self.ok("unshare -Urmnpf --kill-child bash -euo pipefail private.sh || { tail -15 pcscd.log; false; }")
     }
 }

@@ -308,7 +308,7 @@ impl Client {
             (Command::SetAttribute, _) => rig
                 .with_slot(index, move |slot| slot.check(handle))
                 .await
-                .and(Err(Code::UNSUPPORTED_FEATURE)),
+                .and(Err(Code::NOT_TRANSACTED)),
             (Command::Reconnect, _) => {
                 let [wanted, disposition] = fields.get(2);
                 let call = move |slot: &mut Slot| {

@@ -89,12 +89,14 @@ impl Slot {
 
     /// Resets the card, or takes its power away and gives it back.
     fn restart(&mut self, disposition: Disposition) -> Result<(), Code> {
-        let action = match disposition {
-            Disposition::Leave | Disposition::Eject => return Ok(()),
-            Disposition::Reset => Self::reset,
-            Disposition::Unpower => Self::power_up,
-        };
-        action(self)
+        match disposition {
+            Disposition::Leave | Disposition::Eject => Ok(()),
+            Disposition::Reset => self.reset(),
+            Disposition::Unpower => {
+                self.handles.warn_all(Code::RESET_CARD);
+                self.power_up()
+            }
+        }
     }
 
     /// Starts one of the `wanted` protocols, unless one runs.
@@ -125,11 +127,7 @@ impl Slot {
             return Err(Code::NO_SMARTCARD);
         }
         if share != Share::Direct && self.public.state & state::POWERED == 0 {
-            // The handles that are there keep the warnings that they have.
-            let warnings = self.handles.warnings.clone();
-            let powered = self.power_up();
-            self.handles.warnings = warnings;
-            powered.map_err(|_| Code::UNPOWERED_CARD)?;
+            self.power_up().map_err(|_| Code::UNPOWERED_CARD)?;
         }
         let active = self.agree(share, wanted)?;
         if share == Share::Exclusive {

@@ -169,7 +169,6 @@ impl Slot {
     }
 
     fn power(&mut self, action: fn(&mut Reader) -> Result<(), ReaderError>) -> Result<(), Code> {
-        self.handles.warn_all(Code::RESET_CARD);
         let outcome = action(&mut self.reader);
         self.settle();
         self.show_power();
@@ -184,6 +183,7 @@ impl Slot {
     }
 
     pub fn reset(&mut self) -> Result<(), Code> {
+        self.handles.warn_all(Code::RESET_CARD);
         self.power(Reader::reset)
     }
 
