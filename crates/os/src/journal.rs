@@ -37,7 +37,11 @@ impl Journal {
             }
             let count = (lot.len() as u16).to_be_bytes();
             let crc = crc32fast::hash(&entries).to_be_bytes();
-            chip.write(self.0.start, &[&count[..], &crc, &entries].concat())?;
+            let log = [&count[..], &crc, &entries].concat();
+            // A new count before the old CRC would bring the last log back into force.
+            let (last, first) = log.split_at(if size < HEADER { count.len() } else { 0 });
+            chip.write(self.0.start + last.len(), first)?;
+            chip.write(self.0.start, last)?;
             if let Err(error) = write_pages(chip, lot).and_then(|()| self.strike_out(chip)) {
                 // With a worn page this undoes the rest. Without power it waits for the next start.
                 let _ = self.recover(chip);
