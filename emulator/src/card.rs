@@ -86,6 +86,11 @@ impl Card {
         self.silicon().chip.page_writes()
     }
 
+    /// The bytes of its EEPROM: the files' area, and then the OS's system area.
+    pub fn eeprom(&self) -> &[u8] {
+        self.silicon().chip.eeprom().bytes()
+    }
+
     fn encode(&self) -> Result<Vec<u8>, Error> {
         image::encode(&self.header, self.silicon().chip.eeprom())
             .map_err(|error| Error::new(&self.name, error))

@@ -11,6 +11,10 @@ use crate::fault::{Effect, Faults, Moment};
 use crate::profile::LinkSpec;
 use crate::recorder::Recorder;
 
+/// The ATR cannot pause for much longer (ISO 7816-3, 8.1). If there is more to mend than fits into
+/// this, the first command waits for the rest.
+const LONGEST_START: Cycles = Cycles(3_000_000);
+
 pub struct Silicon {
     pub chip: Chip,
     pub os: Box<dyn Os>,
@@ -76,7 +80,7 @@ impl Application for Silicon {
         Some(Answer {
             atr: boot.life_cycle.and_then(|status| Atr::parse(&atr).showing(status)).unwrap_or(atr),
             protocol: boot.protocol,
-            ready: self.chip.now(),
+            ready: self.chip.now().min(at + LONGEST_START),
         })
     }
 

@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 use cardrig_emulator::{Card, Error};
 use tokio::sync::oneshot;
 
-use crate::control::{Action, Remote};
+use crate::control::{Action, Remote, Status};
 use crate::pcsc::{self, Server};
 use crate::{Options, Rig};
 
@@ -52,6 +52,11 @@ impl Background {
     /// Steers a reader.
     pub fn steer(&self, slot: usize, action: Action) -> Result<(), Error> {
         Remote::connect(&self.socket)?.call(slot, action)
+    }
+
+    /// How each reader stands.
+    pub fn status(&self) -> Result<Vec<Status>, Error> {
+        Remote::connect(&self.socket)?.call(0, Action::Status)
     }
 
     /// Ends it. False if an image or a trace could not be written at some time.

@@ -4,12 +4,13 @@ use std::num::NonZeroU64;
 use std::str::FromStr;
 use std::time::Duration;
 
+use cardrig_wire::apdu::{Command, Expected};
 use cardrig_wire::{Sender, hex};
 
 use super::setting;
 use crate::text::duration;
 
-pub const CHOICES: &str = "apdu=N, ins=HEX, bytes=HEX, block=N, from=card|reader, write=N, \
+pub const CHOICES: &str = "apdu=N, ins=HEX, bytes=HEX, lc=HEX, le=HEX, block=N, from=card|reader, write=N, \
     time=TIME, idle=TIME, chance=P, once, always";
 
 /// Conditions that must all hold.
@@ -18,7 +19,10 @@ pub struct When {
     pub ins: Option<u8>,
     /// How the command starts, with `None` for any byte.
     pub bytes: Vec<Option<u8>>,
-    /// Which of the commands that `ins` and `bytes` select.
+    /// Its lengths. An Le of zero asks for all that there is.
+    pub lc: Option<usize>,
+    pub le: Option<usize>,
+    /// Which of the commands that those select.
     pub apdu: Option<NonZeroU64>,
     pub block: Option<NonZeroU64>,
     pub from: Option<Sender>,
@@ -31,12 +35,21 @@ pub struct When {
 
 impl When {
     pub fn names_a_command(&self) -> bool {
-        self.ins.is_some() || !self.bytes.is_empty() || self.apdu.is_some()
+        let has_length = self.lc.is_some() || self.le.is_some();
+        self.ins.is_some() || !self.bytes.is_empty() || has_length || self.apdu.is_some()
     }
 
     pub fn selects(&self, command: &[u8]) -> bool {
         let fits = |(own, byte): (&Option<u8>, &u8)| own.is_none_or(|own| own == *byte);
+        let lc = || Some(Command::parse(command)?.data.len());
+        let le = || match Command::parse(command)?.expected {
+            Expected::Nothing => None,
+            Expected::All(_) => Some(0),
+            Expected::Bytes(count) => Some(count),
+        };
         self.ins.is_none_or(|ins| command.get(1) == Some(&ins))
+            && (self.lc.is_none() || self.lc == lc())
+            && (self.le.is_none() || self.le == le())
             && self.bytes.len() <= command.len()
             && self.bytes.iter().zip(command).all(fits)
     }
@@ -49,6 +62,8 @@ impl When {
     fn set(&mut self, name: &str, value: Option<&str>) -> Result<(), String> {
         let text = value.unwrap_or_default();
         let count = || text.parse().map(Some).map_err(|_| "expected a number from 1");
+        let length =
+            || usize::from_str_radix(text, 16).map(Some).map_err(|_| "expected a length in hex");
         match (name, value) {
             ("once" | "always", None) => self.always = name == "always",
             ("apdu", _) => self.apdu = count()?,
@@ -58,6 +73,8 @@ impl When {
                 Ok(&[ins]) => self.ins = Some(ins),
                 _ => return Err("expected one byte in hex".into()),
             },
+            ("lc", _) => self.lc = length()?,
+            ("le", _) => self.le = length()?,
             ("bytes", _) => self.bytes = pattern(text)?,
             ("from", Some("card")) => self.from = Some(Sender::Card),
             ("from", Some("reader")) => self.from = Some(Sender::Reader),

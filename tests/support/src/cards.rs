@@ -1,7 +1,9 @@
 //! Cards in process.
 
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::fs;
+use std::path::PathBuf;
 
 use cardrig_emulator::Card;
 use cardrig_vreader::{Dialogue, Options, Reader};
@@ -62,15 +64,34 @@ impl Terminal {
     }
 }
 
-/// Plays each `.apdu` file in a folder of the repository.
-///
-/// A line `# cards: NAME…` starts a part, which is played on a fresh one of each card named: a
-/// built-in, or a profile in that folder.
+/// A part of a `.apdu` file, with one of its cards.
+#[allow(missing_docs)]
+pub struct Part {
+    pub name: String,
+    pub card: PathBuf,
+    pub dialogue: Dialogue,
+}
+
+/// Plays each of the [`dialogues`] in a folder on a fresh card.
 pub fn play_dialogues(folder: &str) {
+    let failure = |Part { card, dialogue, .. }| {
+        let result = dialogue.play(&mut Terminal::new(&card).0, |_| {});
+        result.err().map(|error| format!("on {}: {error}", card.display()))
+    };
+    let failures: Vec<_> = dialogues(folder).into_iter().filter_map(failure).collect();
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+/// Reads each `.apdu` file in a folder of the repository.
+///
+/// A line `# cards: NAME…` starts a part, which is for each card named: a built-in, or a profile in
+/// that folder.
+pub fn dialogues(folder: &str) -> Vec<Part> {
     const MARK: &str = "# cards:";
-    let (mut played, mut failures) = (0, Vec::new());
-    for entry in fs::read_dir(repository(folder)).unwrap() {
-        let path = entry.unwrap().path();
+    let entries = fs::read_dir(repository(folder)).unwrap();
+    let (paths, mut all) =
+        (BTreeSet::from_iter(entries.map(|own| own.unwrap().path())), Vec::new());
+    for path in paths {
         if path.extension() != Some("apdu".as_ref()) {
             continue;
         }
@@ -88,18 +109,16 @@ pub fn play_dialogues(folder: &str) {
                 count('>') > 0 && count('>') == count('<'),
                 "{name}: a command has no response"
             );
-            let dialogue =
-                Dialogue::parse(&name, &script).unwrap_or_else(|error| panic!("{error}"));
             for card in part.lines().next().unwrap().split_whitespace() {
-                let source =
+                let dialogue =
+                    Dialogue::parse(&name, &script).unwrap_or_else(|error| panic!("{error}"));
+                let card =
                     if card.ends_with(".toml") { path.with_file_name(card) } else { card.into() };
-                let result = dialogue.play(&mut Terminal::new(source).0, |_| {});
-                failures.extend(result.err().map(|error| format!("on {card}: {error}")));
-                played += 1;
+                all.push(Part { name: name.to_string(), card, dialogue });
             }
             lines_before += part.matches('\n').count();
         }
     }
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
-    assert!(played > 0, "{folder} has no dialogue");
+    assert!(!all.is_empty(), "{folder} has no dialogue");
+    all
 }

@@ -5,7 +5,7 @@ mod desk;
 mod opensc;
 mod pcscd;
 
-pub use cards::{Terminal, bytes, play_dialogues};
+pub use cards::{Part, Terminal, bytes, dialogues, play_dialogues};
 pub use desk::{Background, Desk, Output};
 pub use pcscd::{driver_entry, serial_reader};
 

@@ -7,6 +7,7 @@ mod ctl;
 mod new;
 mod run;
 mod serve;
+mod tear;
 mod trace;
 
 use std::ffi::OsStr;
@@ -37,6 +38,8 @@ pub enum Command {
     Apdu(apdu::Apdu),
     /// Make an image: a card that keeps what is written to it
     New(new::New),
+    /// Cut the power at each EEPROM write of a command in turn, and check the card
+    Tear(tear::Tear),
     /// Explain an ATR
     Atr(atr::Explain),
     /// Work with traces
@@ -53,6 +56,7 @@ pub fn perform(command: Command) -> Outcome {
         Command::Ctl(arguments) => ctl::ctl(arguments),
         Command::Apdu(arguments) => apdu::apdu(&arguments),
         Command::New(arguments) => new::new(&arguments),
+        Command::Tear(arguments) => tear::tear(arguments),
         Command::Atr(arguments) => atr::atr(&arguments),
         Command::Trace(trace::Trace::Export(arguments)) => trace::export(&arguments),
     }
