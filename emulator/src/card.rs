@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use cardrig_chip::{Chip, ChipSpec};
 use cardrig_os::Description;
-use cardrig_trace::{Event, FORMAT};
+use cardrig_trace::{Event, FORMAT, Sizes, Start};
 use cardrig_wire::hex::Hex;
-use cardrig_wire::{Application, CardEnd, Cycles, Frequency, Line, Reset};
+use cardrig_wire::{Application, CardEnd, Cycles, Frequency, Glossary, Line, Reset};
 use serde::Serialize;
 
 use crate::contacts::Contacts;
@@ -17,7 +17,7 @@ use crate::image::{self, Header, ImageFile};
 use crate::profile::Extras;
 use crate::recorder::Recorder;
 use crate::silicon::Silicon;
-use crate::{Error, Fault, ReaderEffect, ReaderSpec};
+use crate::{Error, Fault, ReaderEffect, ReaderSpec, Replay};
 
 /// A smart card.
 pub struct Card {
@@ -26,6 +26,7 @@ pub struct Card {
     header: Header,
     contacts: Contacts,
     pub(crate) extras: Extras,
+    pub(crate) replay: Option<Replay>,
     /// Its image, and the count of page writes that this holds.
     pub(crate) image: Option<(ImageFile, u64)>,
 }
@@ -60,7 +61,7 @@ impl Card {
         let end = CardEnd::new(silicon, header.link.options())
             .with_antenna(header.link.contactless.as_ref().map(|spec| spec.antenna(seed)));
         let (contacts, extras) = (Contacts::new(end), Extras::default());
-        Self { name, seed, header, contacts, extras, image: None }
+        Self { name, seed, header, contacts, extras, replay: None, image: None }
     }
 
     fn silicon(&self) -> &Silicon {
@@ -74,6 +75,26 @@ impl Card {
     /// The name or path by which it was opened.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The name of its OS in a profile.
+    pub fn os(&self) -> &str {
+        &self.header.os
+    }
+
+    /// Its chip.
+    pub fn chip(&self) -> &ChipSpec {
+        &self.header.chip
+    }
+
+    /// The first PIN of its profile's `[pkcs15]`.
+    pub fn test_pin(&self) -> Option<&str> {
+        self.extras.pins.first().map(|(_, value)| &**value)
+    }
+
+    /// What its OS calls its commands and status words.
+    pub fn glossary(&self) -> &'static Glossary {
+        self.silicon().os.glossary()
     }
 
     /// The reader that its profile asks for.
@@ -92,6 +113,9 @@ impl Card {
     }
 
     fn encode(&self) -> Result<Vec<u8>, Error> {
+        if self.replay.is_some() {
+            return Err(Error::new(&self.name, "a replayed card has no state to keep"));
+        }
         image::encode(&self.header, self.silicon().chip.eeprom())
             .map_err(|error| Error::new(&self.name, error))
     }
@@ -215,6 +239,9 @@ impl Card {
 
     /// What a fault that has struck asks of the reader.
     pub fn take_reader_effect(&mut self) -> Option<ReaderEffect> {
+        if let Some(code) = self.replay.as_ref().and_then(Replay::take_failure) {
+            return Some(ReaderEffect::Error(code));
+        }
         let own = |effect: &_| if let Effect::Reader(own) = *effect { Some(own) } else { None };
         self.silicon().faults.as_ref()?.lock().take(own)
     }
@@ -222,10 +249,19 @@ impl Card {
     /// Records all events from `now` on, with PINs and keys `masked` or not.
     pub fn start_trace(&mut self, now: Cycles, clock: Frequency, masked: bool) {
         let (card, os, seed) = (self.name.clone(), self.header.os.clone(), self.seed);
+        let ChipSpec { ram, eeprom, costs, .. } = &self.header.chip;
+        let chip = Some(Sizes {
+            ram: (*ram).into(),
+            page: eeprom.page.get().into(),
+            pages: self.silicon().chip.eeprom().wear().len(),
+            endurance: eeprom.endurance,
+            write_source: costs.page_write.source,
+        });
+        let start = Start { format: FORMAT, card, os, seed, clock, masked, imported: false, chip };
         let silicon = self.silicon_mut();
         silicon.chip.start_recording();
-        let recorder = silicon.recorder.insert(Recorder::new(masked));
-        recorder.note(now, Event::Start { format: FORMAT, card, os, seed, clock, masked });
+        let recorder = silicon.recorder.insert(Recorder::new(masked, silicon.os.glossary()));
+        recorder.note(now, Event::Start(start));
     }
 
     /// The recorded events up to `now` that were not taken yet.

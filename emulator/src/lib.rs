@@ -13,6 +13,7 @@ mod image;
 mod opening;
 mod profile;
 mod recorder;
+mod replay;
 mod silicon;
 pub mod text;
 
@@ -21,3 +22,4 @@ pub use catalogue::{BuiltIn, Kind, built_ins};
 pub use error::Error;
 pub use fault::{Fault, ReaderEffect};
 pub use profile::{Credentials, Interface, ReaderSpec};
+pub use replay::{Mismatch, Replay};

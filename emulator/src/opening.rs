@@ -32,6 +32,11 @@ fn origin_of(source: &Path) -> Result<Option<Origin>, Error> {
 }
 
 impl Card {
+    /// Whether `source` names a built-in, a profile or an image, as far as the name tells.
+    pub fn is_named_by(source: &Path) -> bool {
+        matches!(origin_of(source), Ok(Some(_))) || source.extension() == Some("card".as_ref())
+    }
+
     /// A fresh card from a built-in name or a profile (`.toml`), or the card in an image, which
     /// keeps what is written to it. All its randomness follows from `seed`.
     pub fn open(source: impl AsRef<OsStr>, seed: u64) -> Result<Self, Error> {

@@ -2,20 +2,22 @@
 
 use std::ops::Range;
 
-use cardrig_chip::Activity;
+use cardrig_chip::{Activity, Chip};
 use cardrig_trace::{Bytes, Event};
-use cardrig_wire::{Cycles, Observation};
+use cardrig_wire::{Cycles, Glossary, Observation};
 
 #[derive(Debug)]
 pub struct Recorder {
     masked: bool,
+    glossary: &'static Glossary,
+    peak_ram: usize,
     /// A card does all of a command's work at once, so some of these lie in the reader's future.
     events: Vec<(Cycles, Event)>,
 }
 
 impl Recorder {
-    pub fn new(masked: bool) -> Self {
-        Self { masked, events: Vec::new() }
+    pub fn new(masked: bool, glossary: &'static Glossary) -> Self {
+        Self { masked, glossary, peak_ram: 0, events: Vec::new() }
     }
 
     pub fn note(&mut self, at: Cycles, event: Event) {
@@ -28,10 +30,12 @@ impl Recorder {
         };
         let (at, event) = match observation {
             Observation::Command { at, bytes, secret } => {
-                (at, Event::Command { bytes: mask(bytes, secret) })
+                let name = self.glossary.command(bytes);
+                (at, Event::Command { bytes: mask(bytes, secret), name })
             }
             Observation::Response { at, bytes, secret } => {
-                (at, Event::Response { bytes: mask(bytes, secret) })
+                let status = self.glossary.status(bytes).into();
+                (at, Event::Response { bytes: mask(bytes, secret), status })
             }
             Observation::Burst { from, meaning, burst, secret } => {
                 let (bytes, end) = (mask(&burst.bytes, secret), burst.end());
@@ -43,14 +47,22 @@ impl Recorder {
         self.note(at, event);
     }
 
-    pub fn activity(&mut self, activity: Activity) {
-        match activity {
-            Activity::PageWrite { start, end, page, wear, outcome } => {
-                self.note(start, Event::Eeprom { end, page, wear, outcome });
+    /// Notes what `chip` did since the last call.
+    pub fn follow(&mut self, chip: &mut Chip) {
+        for activity in chip.take_activities() {
+            match activity {
+                Activity::PageWrite { start, end, page, bytes, wear, outcome } => {
+                    self.note(start, Event::Eeprom { end, page, wear, outcome, bytes });
+                }
+                Activity::Work { start, end, work } => {
+                    let (name, cost) = (work.name().into(), chip.spec().costs.charge(work));
+                    self.note(start, Event::Work { end, name, cost })
+                }
             }
-            Activity::Work { start, end, work } => {
-                self.note(start, Event::Work { end, name: work.name().into() })
-            }
+        }
+        if chip.ram().peak() > self.peak_ram {
+            self.peak_ram = chip.ram().peak();
+            self.note(chip.now(), Event::Ram { peak: self.peak_ram });
         }
     }
 

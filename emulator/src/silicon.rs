@@ -45,7 +45,7 @@ impl Silicon {
     fn run<T>(&mut self, work: impl FnOnce(&mut dyn Os, &mut Chip) -> T) -> Option<T> {
         let result = work(&mut *self.os, &mut self.chip);
         if let Some(recorder) = &mut self.recorder {
-            self.chip.take_activities().into_iter().for_each(|own| recorder.activity(own));
+            recorder.follow(&mut self.chip);
         }
         self.chip.is_powered().then_some(result)
     }

@@ -15,7 +15,7 @@ fn a_trace_has_every_layer_in_the_order_of_time() {
         event.get("meaning").or(event.get("state")).unwrap_or(&event["event"]).as_str().unwrap()
     });
     let names = names.collect::<Vec<_>>().join(" ");
-    let expected = "start cold-reset atr pps pps block block protocol block command work work \
+    let expected = "start cold-reset atr pps pps block block protocol block command work work ram \
                     response block block command work eeprom eeprom fault cut";
     assert!(names.starts_with(expected), "{names}");
     assert!(events.is_sorted_by_key(|event| event["at"].as_u64().unwrap()));
@@ -66,15 +66,12 @@ fn a_bad_trace_is_refused_and_costs_no_earlier_export() {
     let desk = Desk::default();
     desk.ok("cp $REPO/tests/fixtures/format-1.jsonl t; cardrig trace export t out.vcd; cardrig trace export t out.pcapng");
     let before = desk.read("out.vcd");
-    desk.fails(
-        "head -c -9 t > cut; cardrig trace export cut out.vcd",
-        &["cut: line ", "cut short"],
-    );
+    desk.fails("head -c -9 t > cut; cardrig trace export cut out.vcd", &["cut:17:", "cut short"]);
     desk.fails(
         "sed 's/\"format\":1/\"format\":2/' t > new; cardrig trace export new out.vcd",
-        &["line 1", "format 2"],
+        &["new:1:", "format 2"],
     );
-    desk.fails("echo hello > text; cardrig trace export text out.vcd", &["not a cardrig trace"]);
+    desk.fails("echo hello > text; cardrig trace export text out.vcd", &["text: it is no trace"]);
     desk.fails("cardrig trace export t out.vcd --slot 1", &["slot 1"]);
     desk.fails("cardrig trace export t out.txt", &["out.txt", ".pcapng"]);
     assert_eq!(desk.read("out.vcd"), before);

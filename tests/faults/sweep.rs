@@ -82,14 +82,14 @@ fn sweep(folders: &[&str], counting: &str) -> String {
         let (mut commands, mut count) = (BTreeMap::<usize, (Vec<u8>, Vec<usize>)>::new(), 0);
         for (_, event) in events(&card, &dialogue) {
             match event {
-                Event::Command { bytes } => {
+                Event::Command { bytes, .. } => {
                     _ = commands.insert(commands.len() + 1, (bytes.filled(), vec![]))
                 }
                 Event::Eeprom { .. } => {
                     count += 1;
                     commands.values_mut().last().unwrap().1.push(count);
                 }
-                Event::Response { bytes } => commands
+                Event::Response { bytes, .. } => commands
                     .values_mut()
                     .last()
                     .unwrap()

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use cardrig_emulator::{Card, Error, Interface, ReaderEffect, ReaderSpec};
-use cardrig_trace::{Code, Event, Record};
+use cardrig_trace::{Bytes, Code, Event, Record};
 use cardrig_wire::apdu::Command;
 use cardrig_wire::radio::{BitRate, CARRIER, FrameSize};
 use cardrig_wire::{
@@ -137,8 +137,8 @@ impl Reader {
 
     /// Writes the card's events up to `until` to the trace, and then the reader's `own`.
     fn record(&mut self, until: Cycles, own: Option<Event>) {
-        let events = self.card.as_mut().map(|card| card.take_events(until)).unwrap_or_default();
         let Some(tracer) = &self.options.tracer else { return };
+        let events = self.card.as_mut().map(|card| card.take_events(until)).unwrap_or_default();
         let events = events.into_iter().chain(own.map(|event| (self.now(), event)));
         let written = tracer.write(events.map(|(at, event)| Record::new(self.slot, at, event)));
         written.unwrap_or_else(|error| self.fail(&error));
@@ -299,7 +299,10 @@ impl Reader {
             if is_awaited { Ok(response) } else { Err(ReaderError::HostGaveUp) }
         });
         if let Err(error) = &result {
-            let event = Event::Failure { code: error.code(), cause: error.to_string() };
+            let is_masked = self.options.tracer.as_ref().is_some_and(|tracer| tracer.masked);
+            let secret = if is_masked { Command::data_range(command) } else { 0..0 };
+            let (cause, command) = (error.to_string(), Some(Bytes::masked(command, secret)));
+            let event = Event::Failure { code: error.code(), cause, command };
             self.record(self.now(), Some(event));
         }
         result

@@ -142,6 +142,16 @@ impl Rig {
         }
     }
 
+    /// The longest that any reader's cards have taken.
+    pub async fn card_time(&self) -> Duration {
+        let mut longest = Duration::ZERO;
+        for slot in &self.slots {
+            let reader = &slot.lock().await.reader;
+            longest = longest.max(reader.clock().duration(reader.now()));
+        }
+        longest
+    }
+
     /// Takes all cards out. False if an image or a trace could not be written at some time.
     pub async fn finish(&self) -> bool {
         let mut well = true;

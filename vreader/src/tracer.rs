@@ -18,19 +18,25 @@ pub struct Tracer {
 }
 
 impl Tracer {
-    /// Starts a trace at `path`, with PINs and keys `masked` or not. An earlier trace is replaced,
-    /// and any other file is refused.
-    pub fn create(path: &Path, masked: bool) -> Result<Self, Error> {
-        let name = path.display().to_string();
+    /// Fails if there is a file at `path` that is not a trace.
+    pub fn check_replaceable(path: &Path) -> Result<(), Error> {
         let is_trace = |file| {
             cardrig_trace::read(io::BufReader::new(file)).next().is_none_or(|first| first.is_ok())
         };
-        if path.is_file() && !File::open(path).is_ok_and(is_trace) {
-            return Err(Error::new(
-                name,
+        match path.is_file() && !File::open(path).is_ok_and(is_trace) {
+            true => Err(Error::new(
+                path.display(),
                 "the file exists and is not a trace, so it is left alone",
-            ));
+            )),
+            false => Ok(()),
         }
+    }
+
+    /// Starts a trace at `path`, with PINs and keys `masked` or not. An earlier trace is replaced,
+    /// and any other file is refused.
+    pub fn create(path: &Path, masked: bool) -> Result<Self, Error> {
+        Self::check_replaceable(path)?;
+        let name = path.display().to_string();
         // Even a masked trace holds what was read from the card.
         let file =
             OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(path);

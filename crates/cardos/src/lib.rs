@@ -12,6 +12,7 @@ mod describe;
 mod descriptor;
 mod fci;
 mod file;
+mod glossary;
 mod key;
 mod memory;
 mod messaging;
@@ -28,8 +29,8 @@ mod template;
 
 use cardrig_chip::{Chip, EepromSpec};
 use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError, Supplies};
-use cardrig_wire::Traffic;
 use cardrig_wire::apdu::{Header, Response};
+use cardrig_wire::{Glossary, Traffic};
 
 use card::Card;
 use session::Session;
@@ -56,6 +57,10 @@ impl Os for CardOs {
 
     fn traffic(&self, header: Header) -> Traffic {
         commands::traffic(header)
+    }
+
+    fn glossary(&self) -> &'static Glossary {
+        &glossary::GLOSSARY
     }
 
     fn execute(&mut self, chip: &mut Chip, command: &[u8]) -> Response {

@@ -36,6 +36,17 @@ pub struct Cost {
     pub note: String,
 }
 
+/// How some work is paid for.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Charge {
+    /// The entry's name in a profile.
+    pub entry: String,
+    /// How many times the entry the work takes on average.
+    pub units: f64,
+    /// Where the entry comes from.
+    pub source: Source,
+}
+
 /// Costs by the bits of the modulus. Other sizes are scaled from the nearest one.
 type BySize = BTreeMap<NonZeroU16, Cost>;
 
@@ -114,17 +125,31 @@ fn scale((micros, cycles): Time, times: u64, over: u64) -> Time {
     (part(micros), part(cycles))
 }
 
-impl Cost {
-    fn times(&self, count: usize) -> Time {
-        scale((self.micros.into(), self.cycles.into()), count as u64, 1)
-    }
+/// The entry that prices some work, and the fraction of it that the work takes on average.
+struct Price<'a> {
+    name: &'static str,
+    bits: Option<NonZeroU16>,
+    cost: &'a Cost,
+    times: u64,
+    over: u64,
 }
 
-/// The cost for `bits`, which grows with their `power`.
-fn for_size(table: &BySize, bits: usize, power: u32) -> Time {
-    let nearest = table.iter().min_by_key(|(size, _)| usize::from(size.get()).abs_diff(bits));
-    let Some((size, cost)) = nearest else { return (0, 0) };
-    scale(cost.times(1), (bits as u64).saturating_pow(power), u64::from(size.get()).pow(power))
+impl<'a> Price<'a> {
+    fn each(name: &'static str, cost: &'a Cost, count: usize) -> Option<Self> {
+        Some(Self { name, bits: None, cost, times: count as u64, over: 1 })
+    }
+
+    /// For a modulus of `bits`, with whose `power` the cost grows.
+    fn sized(name: &'static str, table: &'a BySize, bits: usize, power: u32) -> Option<Self> {
+        let (&size, cost) =
+            table.iter().min_by_key(|(size, _)| usize::from(size.get()).abs_diff(bits))?;
+        let (times, over) = ((bits as u64).saturating_pow(power), u64::from(size.get()).pow(power));
+        Some(Self { name, bits: Some(size), cost, times, over })
+    }
+
+    fn time(&self) -> Time {
+        scale((self.cost.micros.into(), self.cost.cycles.into()), self.times, self.over)
+    }
 }
 
 impl Costs {
@@ -150,25 +175,42 @@ impl Costs {
         plain.into_iter().map(|(name, cost)| (name.into(), cost)).chain(sized).collect()
     }
 
-    pub(crate) fn of(&self, work: Work, chance: &mut impl Rng) -> Time {
+    fn price(&self, work: Work) -> Option<Price<'_>> {
         match work {
-            Work::Command => self.command.times(1),
-            Work::Random { bytes } => self.random_byte.times(bytes),
-            Work::Des { blocks } => self.des_block.times(blocks),
-            Work::Hash { bytes } => self.hash_block.times(bytes.div_ceil(64)),
+            Work::Command => Price::each("command", &self.command, 1),
+            Work::Random { bytes } => Price::each("random-byte", &self.random_byte, bytes),
+            Work::Des { blocks } => Price::each("des-block", &self.des_block, blocks),
+            Work::Hash { bytes } => Price::each("hash-block", &self.hash_block, bytes.div_ceil(64)),
             Work::Power { bits, exponent_bits } => {
-                let full = for_size(&self.rsa_private, bits, 3);
-                let share = scale(full, exponent_bits as u64, bits.max(1) as u64);
-                share.max(for_size(&self.rsa_public, bits, 2))
+                let share = Price::sized("rsa-private", &self.rsa_private, bits, 3).map(|full| {
+                    let times = full.times.saturating_mul(exponent_bits as u64);
+                    Price { times, over: full.over.saturating_mul(bits.max(1) as u64), ..full }
+                });
+                let least = Price::sized("rsa-public", &self.rsa_public, bits, 2);
+                share.into_iter().chain(least).max_by_key(Price::time)
             }
-            Work::RsaCrt { bits } => for_size(&self.rsa_crt, bits, 3),
+            Work::RsaCrt { bits } => Price::sized("rsa-crt", &self.rsa_crt, bits, 3),
             Work::RsaGeneration { bits } => {
-                // Each of the two searches tests candidates until one is prime.
-                const ODDS: u64 = 16;
-                let mut search =
-                    || (1..).find(|_| chance.next_u64().is_multiple_of(ODDS)).unwrap_or(ODDS);
-                scale(for_size(&self.rsa_generation, bits, 4), search() + search(), 2 * ODDS)
+                Price::sized("rsa-generation", &self.rsa_generation, bits, 4)
             }
+        }
+    }
+
+    /// The entry by which `work` is paid for, and how many times over on average.
+    pub fn charge(&self, work: Work) -> Option<Charge> {
+        let Price { name, bits, cost, times, over } = self.price(work)?;
+        let entry = bits.map_or(name.into(), |bits| format!("{name}.{bits}"));
+        Some(Charge { entry, units: times as f64 / over as f64, source: cost.source })
+    }
+
+    pub(crate) fn of(&self, work: Work, chance: &mut impl Rng) -> Time {
+        /// Each of the two searches for a prime tests candidates, of which one in so many is one.
+        const ODDS: u64 = 16;
+        let mean = self.price(work).map_or((0, 0), |price| price.time());
+        let mut search = || (1..).find(|_| chance.next_u64().is_multiple_of(ODDS)).unwrap_or(ODDS);
+        match work {
+            Work::RsaGeneration { .. } => scale(mean, search() + search(), 2 * ODDS),
+            _ => mean,
         }
     }
 }

@@ -14,7 +14,7 @@ use cardrig_wire::{Cycles, Frequency};
 use rand_chacha::ChaCha8Rng;
 use rand_core::{CryptoRng, Rng, SeedableRng};
 
-pub use cost::{Cost, Costs, Source, Work};
+pub use cost::{Charge, Cost, Costs, Source, Work};
 pub use eeprom::{Address, Eeprom, PageFault, PageOutcome, WriteError};
 pub use ram::{OutOfRam, Ram};
 pub use spec::{ChipSpec, EepromSpec};
@@ -23,8 +23,15 @@ pub use spec::{ChipSpec, EepromSpec};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub enum Activity {
-    /// One erase and write of a page, which has then been written `wear` times.
-    PageWrite { start: Cycles, end: Cycles, page: usize, wear: u32, outcome: PageOutcome },
+    /// One erase and write of a page for so many `bytes`. It has then been written `wear` times.
+    PageWrite {
+        start: Cycles,
+        end: Cycles,
+        page: usize,
+        bytes: usize,
+        wear: u32,
+        outcome: PageOutcome,
+    },
     /// Computation.
     Work { start: Cycles, end: Cycles, work: Work },
 }
@@ -206,8 +213,8 @@ impl Chip {
         let total =
             |part: fn(&Cost) -> u32| attempts * (u64::from(part(erase)) + u64::from(part(write)));
         self.pass(total(|cost| cost.micros), total(|cost| cost.cycles));
-        let wear = wear.saturating_add(1);
-        self.record(Activity::PageWrite { start, end: self.now, page, wear, outcome });
+        let (wear, bytes) = (wear.saturating_add(1), bytes.len());
+        self.record(Activity::PageWrite { start, end: self.now, page, bytes, wear, outcome });
 
         self.weakness |= outcome == PageOutcome::Weak;
         match outcome {

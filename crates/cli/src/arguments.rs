@@ -1,17 +1,19 @@
 //! The command line, and the options that several commands share.
 
-use std::ffi::OsString;
-use std::path::PathBuf;
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
 
 use cardrig_emulator::{Card, Error, Fault, ReaderSpec};
+use cardrig_field::Player;
 use cardrig_vreader::{Options, Tracer, draw_seed};
-use cardrig_wire::hex::Hex;
+use cardrig_wire::hex::{Hex, HexError};
 use cardrig_wire::{Frequency, Protocol};
 use clap::{ArgAction, Args, Parser, ValueEnum};
 
 use crate::commands::Command;
 
 pub const CARD_HELP: &str = "A built-in name, a profile (.toml) or an image (.card)";
+pub const LOG_HELP: &str = "A trace, a log or a capture, or - for standard input";
 
 /// The readers that libpcsclite can show before its version 2.5.
 const VISIBLE_READERS: usize = 16;
@@ -42,6 +44,17 @@ impl Seed {
     pub fn get(self) -> Result<u64, Error> {
         self.seed.map_or_else(draw_seed, Ok)
     }
+}
+
+pub fn hex(text: &str) -> Result<Hex, HexError> {
+    Hex::try_from(text.to_owned())
+}
+
+#[derive(Clone, Copy, Debug, Args)]
+pub struct Slot {
+    /// Which reader's events to take, counted from 0
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub slot: usize,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -82,13 +95,33 @@ impl ReaderOptions {
     }
 }
 
+/// How a log's commands are sent to a card.
+#[derive(Debug, Args)]
+pub struct PlayOptions {
+    /// What the card gets for each PIN that the log's card took, in turn: text that zeros fill up,
+    /// or 0x and hex [default: the card's test PIN]
+    #[arg(long, value_parser = |text: &str| if text.starts_with("0x") { hex(text) } else { Ok(Hex(text.into())) })]
+    pin: Vec<Hex>,
+    #[command(flatten)]
+    seed: Seed,
+    #[command(flatten)]
+    reader: ReaderOptions,
+}
+
+impl PlayOptions {
+    pub fn player(&self, card: &OsStr) -> Result<Player, Error> {
+        let pins = self.pin.iter().map(|pin| pin.to_vec()).collect();
+        Player::new(Card::copy_of(card, self.seed.get()?)?, self.reader.get()?, pins)
+    }
+}
+
 /// What all commands share that put cards into readers.
 #[derive(Debug, Args)]
 pub struct RigOptions {
     #[command(flatten)]
     seed: Seed,
     /// What the card's first challenges and other random bytes shall be
-    #[arg(long, value_name = "HEX", value_parser = |text: &str| Hex::try_from(text.to_owned()))]
+    #[arg(long, value_name = "HEX", value_parser = hex)]
     random: Option<Hex>,
     #[command(flatten)]
     reader: ReaderOptions,
@@ -118,6 +151,15 @@ impl RigOptions {
         let seed = self.seed.get()?;
         let open = |(name, index)| Ok(self.prepare(Card::open(name, seed.wrapping_add(index))?));
         names.iter().zip(0..).map(open).collect()
+    }
+
+    /// Fails if the trace would take the place of `input`.
+    pub fn spare(&self, input: &Path) -> Result<(), Error> {
+        let trace = self.trace.as_ref().and_then(|trace| trace.canonicalize().ok());
+        match trace.is_some() && trace == input.canonicalize().ok() {
+            true => Err(Error::new("--trace", "it must be another file than the one that is read")),
+            false => Ok(()),
+        }
     }
 
     /// Gives a card its faults and random bytes.

@@ -1,6 +1,7 @@
 //! cardrig's own messages, which go to standard error.
 
 use std::fmt;
+use std::io::{self, Write};
 
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
@@ -26,14 +27,26 @@ where
             Level::WARN => "warning: ",
             _ => "",
         };
-        write!(writer, "cardrig: {level}")?;
-        context.format_fields(writer.by_ref(), event)?;
-        writeln!(writer)
+        let mut text = String::new();
+        context.format_fields(Writer::new(&mut text), event)?;
+        writeln!(writer, "cardrig: {level}{}", harmless(text))
     }
+}
+
+/// `text` without what would steer a terminal. Profiles and logs come from strangers.
+pub fn harmless(text: impl fmt::Display) -> String {
+    let turns_text = |c| matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+    text.to_string().replace(|c: char| c.is_control() && c != '\n' || turns_text(c), "\u{FFFD}")
+}
+
+/// Says what is neither a result nor a problem.
+pub fn say(text: impl fmt::Display) {
+    // There is no other place in which to complain.
+    let _ = writeln!(io::stderr(), "cardrig: {}", harmless(text));
 }
 
 pub fn start(verbosity: u8) {
     let level = [Level::WARN, Level::INFO, Level::DEBUG][usize::from(verbosity.min(2))];
     let builder = tracing_subscriber::fmt().log_internal_errors(false).with_max_level(level);
-    builder.with_writer(std::io::stderr).event_format(Prefixed).init();
+    builder.with_writer(io::stderr).event_format(Prefixed).init();
 }

@@ -1,8 +1,10 @@
 //! The `cardrig` program.
 
 mod arguments;
+mod child;
 mod commands;
 mod log;
+mod output;
 mod signals;
 
 use std::process::ExitCode;
@@ -10,7 +12,6 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use arguments::Arguments;
-use commands::Command;
 
 /// The status of `run` when the failure is cardrig's and not the command's, as with `env`.
 const OWN_FAILURE: u8 = 125;
@@ -18,7 +19,7 @@ const OWN_FAILURE: u8 = 125;
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     log::start(arguments.verbose);
-    let failure = if matches!(arguments.command, Command::Run(_)) { OWN_FAILURE } else { 1 };
+    let failure = arguments.command.failure();
     commands::perform(arguments.command).unwrap_or_else(|error| {
         tracing::error!("{error}");
         failure.into()

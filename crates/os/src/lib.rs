@@ -18,7 +18,7 @@ mod tree;
 
 use cardrig_chip::Chip;
 use cardrig_wire::apdu::{Header, Response};
-use cardrig_wire::{Protocol, Traffic};
+use cardrig_wire::{Glossary, Protocol, Traffic};
 
 pub use command::{Change, binary_address, ensure, record_address};
 pub use engine::Engine;
@@ -38,6 +38,11 @@ pub trait Os: Send {
 
     /// What the link must know of a command before it runs.
     fn traffic(&self, header: Header) -> Traffic;
+
+    /// What it calls its commands and status words.
+    fn glossary(&self) -> &'static Glossary {
+        &Glossary::ISO
+    }
 
     /// Runs one command.
     fn execute(&mut self, chip: &mut Chip, command: &[u8]) -> Response;

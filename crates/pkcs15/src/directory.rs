@@ -37,8 +37,6 @@ const VERIFY: [u8; 2] = [6, 7];
 /// Where an OS puts the application. PINs are in the MF.
 #[derive(Clone, Debug)]
 pub struct Placement {
-    /// The identifier of the application's directory, which is in the MF and holds the keys.
-    pub directory: u16,
     /// The card's serial number.
     pub serial: Vec<u8>,
     /// The reference of each PIN.
@@ -93,7 +91,7 @@ impl Key {
 impl Token {
     /// The application's files, for an OS that places it so.
     pub fn files(&self, at: &Placement) -> Vec<File> {
-        let inside = |id: u16| vec![MF, at.directory, id];
+        let inside = |id: u16| vec![MF, self.directory, id];
         let mut values = Vec::new();
         let mut store = |id: u16, content: Vec<u8>| {
             values.push(File { path: inside(id), content, grows: false });
@@ -108,7 +106,7 @@ impl Token {
             private_keys.extend(object(
                 &[label.clone(), bits(&[PRIVATE, MODIFIABLE]), auth_id(key.pin)],
                 &[id.clone(), usage, bits(&[SENSITIVE]), integer(reference.into())],
-                &[path(&[MF, at.directory]), size.clone()],
+                &[path(&[MF, self.directory]), size.clone()],
             ));
 
             let common = [label, bits(&[MODIFIABLE])];
@@ -127,7 +125,7 @@ impl Token {
         let lists = [(0xA8, AODF), (0xA0, PRKDF), (0xA1, PUKDF), (0xA4, CDF)];
         let odf = lists.iter().flat_map(|&(tag, id)| emit(tag, &path(&inside(id)))).collect();
         let lists = [
-            (vec![MF, DIR], self.directory_entry(at)),
+            (vec![MF, DIR], self.directory_entry()),
             (inside(ODF), odf),
             (inside(TOKEN_INFO), self.token_info(at)),
             (inside(AODF), self.pin_list(at)),
@@ -136,11 +134,11 @@ impl Token {
             (inside(CDF), certificates),
         ];
         let lists = lists.into_iter().map(|(path, content)| File { path, content, grows: true });
-        lists.chain(values).collect()
+        lists.chain(values).filter(|_| self.has_files).collect()
     }
 
-    fn directory_entry(&self, at: &Placement) -> Vec<u8> {
-        let place = emit(0x51, &path_bytes(&[MF, at.directory]));
+    fn directory_entry(&self) -> Vec<u8> {
+        let place = emit(0x51, &path_bytes(&[MF, self.directory]));
         constructed(0x61, &[emit(0x4F, APPLICATION_ID), emit(0x50, self.label.as_bytes()), place])
     }
 

@@ -6,6 +6,7 @@
 mod any_key;
 mod der;
 mod directory;
+pub mod listing;
 mod material;
 mod unlock;
 
@@ -21,10 +22,30 @@ use cardrig_crypto::rsa::KeyPair;
 pub struct Token {
     /// The token's name.
     pub label: String,
+    /// The identifier of the directory in the MF that holds it.
+    pub directory: u16,
+    /// Whether the files that describe it are to be made.
+    pub has_files: bool,
     /// The PINs, of which there is at least one.
     pub pins: Vec<Pin>,
     /// The private keys.
     pub keys: Vec<Key>,
+}
+
+impl Token {
+    /// The reference of each PIN: its own, or else the `usual` one for its index.
+    pub fn pin_references(&self, usual: impl Fn(u8) -> u8) -> Vec<u8> {
+        self.pins
+            .iter()
+            .zip(0..)
+            .map(|(pin, index)| pin.reference.unwrap_or(usual(index)))
+            .collect()
+    }
+
+    /// The reference of each key: its own, or else the next from `first` on.
+    pub fn key_references(&self, first: u8) -> Vec<u8> {
+        self.keys.iter().zip(first..).map(|(key, usual)| key.reference.unwrap_or(usual)).collect()
+    }
 }
 
 /// A PIN.
@@ -32,6 +53,8 @@ pub struct Token {
 pub struct Pin {
     /// Its name in a prompt.
     pub label: String,
+    /// What VERIFY calls it, if not what the OS would choose.
+    pub reference: Option<u8>,
     /// Its characters.
     pub value: String,
     /// The wrong tries that block it.
@@ -59,6 +82,8 @@ pub struct Key {
     pub id: Vec<u8>,
     /// Its name.
     pub label: String,
+    /// What MSE calls it, if not what the OS would choose.
+    pub reference: Option<u8>,
     /// What it is for.
     pub usage: Usage,
     /// The index of the PIN that guards it.

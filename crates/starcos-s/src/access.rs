@@ -21,7 +21,7 @@ impl Default for State {
 pub struct Condition(pub u8);
 
 const OPERATORS: [&str; 4] = ["=", "<", ">=", "!="];
-const OF_CURRENT_LEVEL: u8 = 0x10;
+pub const OF_CURRENT_LEVEL: u8 = 0x10;
 
 impl Condition {
     pub const ALWAYS: Self = Self(0x9F);

@@ -8,6 +8,7 @@ mod card;
 mod commands;
 mod describe;
 mod file;
+mod glossary;
 mod key;
 mod level;
 mod profile;
@@ -18,8 +19,8 @@ mod system;
 
 use cardrig_chip::{Chip, EepromSpec};
 use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError, Supplies};
-use cardrig_wire::Traffic;
 use cardrig_wire::apdu::{Header, Response};
+use cardrig_wire::{Glossary, Traffic};
 
 use card::{Card, Session};
 
@@ -43,6 +44,10 @@ impl Os for StarcosS {
 
     fn traffic(&self, header: Header) -> Traffic {
         commands::traffic(header)
+    }
+
+    fn glossary(&self) -> &'static Glossary {
+        if self.settings.dialect == settings::Dialect::S { &glossary::S } else { &glossary::SPK }
     }
 
     fn execute(&mut self, chip: &mut Chip, command: &[u8]) -> Response {

@@ -11,6 +11,7 @@ mod channel;
 mod commands;
 mod describe;
 mod environment;
+mod glossary;
 mod keys;
 mod messaging;
 mod passwords;
@@ -24,8 +25,8 @@ mod status;
 use cardrig_chip::{Chip, EepromSpec};
 use cardrig_os::iso::Volume;
 use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError, Supplies};
-use cardrig_wire::Traffic;
 use cardrig_wire::apdu::{Header, Response};
+use cardrig_wire::{Glossary, Traffic};
 
 use card::Card;
 use channel::Session;
@@ -51,6 +52,10 @@ impl Os for Starcos3 {
 
     fn traffic(&self, header: Header) -> Traffic {
         commands::traffic(header)
+    }
+
+    fn glossary(&self) -> &'static Glossary {
+        &glossary::GLOSSARY
     }
 
     fn execute(&mut self, chip: &mut Chip, command: &[u8]) -> Response {

@@ -3,10 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 
+use cardrig_wire::hex;
 use serde::{Deserialize, Serialize};
 
 /// Bytes in a trace, written as hex with `XX` for each that is masked.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Bytes(pub Vec<Option<u8>>);
 
@@ -20,18 +21,43 @@ impl Bytes {
         Self(bytes.iter().enumerate().map(shown).collect())
     }
 
+    /// Withholds those in `secret`.
+    pub fn mask(&mut self, secret: Range<usize>) {
+        self.0[secret].fill(None);
+    }
+
+    /// Whether none is masked.
+    pub fn is_whole(&self) -> bool {
+        !self.0.contains(&None)
+    }
+
+    /// Whether they may be the same as `other`.
+    pub fn matches(&self, other: &Self) -> bool {
+        let mut pairs = self.0.iter().zip(&other.0);
+        self.0.len() == other.0.len() && pairs.all(|(a, b)| a.zip(*b).is_none_or(|(a, b)| a == b))
+    }
+
     /// The values, with [`Bytes::FILLER`] for the masked.
     pub fn filled(&self) -> Vec<u8> {
         self.0.iter().map(|byte| byte.unwrap_or(Self::FILLER)).collect()
     }
 }
 
+impl From<&[u8]> for Bytes {
+    fn from(bytes: &[u8]) -> Self {
+        Self::masked(bytes, 0..0)
+    }
+}
+
+/// With `#`, the bytes stand apart.
 impl fmt::Display for Bytes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| match byte {
-            Some(byte) => write!(f, "{byte:02X}"),
-            None => f.write_str("XX"),
-        })
+        let mut text = String::with_capacity(3 * self.0.len());
+        for byte in &self.0 {
+            text.extend((f.alternate() && !text.is_empty()).then_some(' '));
+            text.extend(byte.map_or(['X'; 2], hex::digits));
+        }
+        f.write_str(&text)
     }
 }
 

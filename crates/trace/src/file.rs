@@ -2,10 +2,10 @@
 
 use std::io::{self, BufRead, Read, Write};
 
-use crate::{Event, FORMAT, Record};
+use crate::{Event, FORMAT, Record, Start};
 
 /// Room for the longest APDU in hex, several times over.
-const LONGEST_LINE: u64 = 1 << 20;
+pub(crate) const LONGEST_LINE: u64 = 1 << 20;
 
 /// Why a trace cannot be read or exported.
 #[derive(Debug, thiserror::Error)]
@@ -14,6 +14,10 @@ const LONGEST_LINE: u64 = 1 << 20;
 pub enum TraceError {
     #[error("line {line}: {cause}")]
     Line { line: usize, cause: String },
+    #[error("{0}")]
+    Unknown(String),
+    #[error("it was seen from the host, and has no lines to draw")]
+    Imported,
     #[error("it has no events for slot {0}")]
     NoSlot(usize),
     #[error("its card is contactless, and has no lines to draw")]
@@ -22,6 +26,11 @@ pub enum TraceError {
     Io(#[from] io::Error),
 }
 
+/// The records of a trace or a log, one by one.
+pub trait Records: Iterator<Item = Result<Record, TraceError>> {}
+
+impl<T: Iterator<Item = Result<Record, TraceError>>> Records for T {}
+
 /// Writes one record.
 pub fn write(output: &mut impl Write, record: &Record) -> io::Result<()> {
     serde_json::to_writer(&mut *output, record)?;
@@ -29,7 +38,7 @@ pub fn write(output: &mut impl Write, record: &Record) -> io::Result<()> {
 }
 
 /// The records in `input`, one by one.
-pub fn read(mut input: impl BufRead) -> impl Iterator<Item = Result<Record, TraceError>> {
+pub fn read(mut input: impl BufRead) -> impl Records {
     let (mut line, mut started, mut bytes) = (0, false, Vec::new());
     std::iter::from_fn(move || {
         loop {
@@ -44,6 +53,7 @@ pub fn read(mut input: impl BufRead) -> impl Iterator<Item = Result<Record, Trac
             let record =
                 parse(bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&bytes), started);
             started = true;
+            let record = record.map(|record| Record { line, ..record });
             return Some(record.map_err(|cause| TraceError::Line { line, cause }));
         }
     })
@@ -60,10 +70,10 @@ fn parse(line: &[u8], started: bool) -> Result<Record, String> {
         }
     })?;
     match record.event {
-        Event::Start { format, .. } if format > FORMAT => {
+        Event::Start(Start { format, .. }) if format > FORMAT => {
             Err(format!("the trace has format {format}, and this cardrig reads up to {FORMAT}"))
         }
-        Event::Start { .. } => Ok(record),
+        Event::Start(_) => Ok(record),
         _ if started => Ok(record),
         _ => Err("a trace begins with the event \"start\"".to_owned()),
     }

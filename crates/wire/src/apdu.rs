@@ -52,6 +52,23 @@ impl Expected {
     }
 }
 
+/// The instructions of ISO 7816-4 that matter outside a card.
+#[allow(missing_docs)]
+pub mod ins {
+    pub const VERIFY: u8 = 0x20;
+    pub const GET_CHALLENGE: u8 = 0x84;
+    pub const SELECT: u8 = 0xA4;
+    pub const READ_BINARY: u8 = 0xB0;
+    pub const READ_RECORD: u8 = 0xB2;
+    pub const GET_RESPONSE: u8 = 0xC0;
+    pub const GET_DATA: u8 = 0xCA;
+    pub const UPDATE_BINARY: u8 = 0xD6;
+    pub const UPDATE_RECORD: u8 = 0xDC;
+    pub const CREATE_FILE: u8 = 0xE0;
+    pub const APPEND_RECORD: u8 = 0xE2;
+    pub const DELETE_FILE: u8 = 0xE4;
+}
+
 /// A command APDU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -94,7 +111,7 @@ impl<'a> Command<'a> {
     }
 
     /// Where the data field lies in `bytes`. If they are malformed: all that follows P3.
-    pub(crate) fn data_range(bytes: &[u8]) -> Range<usize> {
+    pub fn data_range(bytes: &[u8]) -> Range<usize> {
         match Command::parse(bytes) {
             Some(command) if command.data.is_empty() => 0..0,
             Some(command) => {

@@ -51,7 +51,8 @@ pub fn spaced(bytes: &[u8]) -> String {
     bytes.iter().flat_map(|&byte| [' '].into_iter().chain(digits(byte))).skip(1).collect()
 }
 
-fn digits(byte: u8) -> [char; 2] {
+/// The two digits of a byte.
+pub fn digits(byte: u8) -> [char; 2] {
     [byte >> 4, byte & 0x0F].map(|nibble| b"0123456789ABCDEF"[usize::from(nibble)].into())
 }
 

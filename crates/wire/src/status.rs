@@ -20,6 +20,16 @@ impl Status {
         Self(0x6C00 | count as u16 & 0xFF)
     }
 
+    /// The status word that ends `response`.
+    pub fn ending(response: &[u8]) -> Option<Self> {
+        response.last_chunk().map(|&bytes| Self(u16::from_be_bytes(bytes)))
+    }
+
+    /// Whether the command was carried out, if with a warning or with data still to fetch.
+    pub fn is_done(self) -> bool {
+        matches!(self.bytes(), [0x90 | 0x61 | 0x62, _])
+    }
+
     /// SW1, then SW2.
     pub fn bytes(self) -> [u8; 2] {
         self.0.to_be_bytes()

@@ -65,6 +65,7 @@ impl Credentials {
             Certificate::read(&file, &pair).map_err(|error| Error::new(path.display(), error))
         });
         let key = Key {
+            reference: None,
             id: vec![ID],
             label: path.file_stem().unwrap_or_default().to_string_lossy().into(),
             usage: Usage { sign: true, decrypt: true },

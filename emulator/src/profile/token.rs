@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cardrig_os::{Located, ReadFile, SetupError, Shelf, load};
 use cardrig_pkcs15::{Certificate, Key, Pin, Token, Usage, read_key};
-use cardrig_wire::hex;
+use cardrig_wire::hex::{self, HexArray};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -16,6 +16,8 @@ const NONE: &str = "none";
 pub struct TokenSpec {
     #[serde(default)]
     label: String,
+    directory: Option<HexArray<2>>,
+    files: Option<bool>,
     #[serde(default)]
     pins: BTreeMap<Spanned<String>, PinSpec>,
     #[serde(default)]
@@ -26,6 +28,7 @@ pub struct TokenSpec {
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct PinSpec {
     label: Option<String>,
+    reference: Option<HexArray<1>>,
     value: String,
     tries: Option<u8>,
     tries_left: Option<u8>,
@@ -37,6 +40,7 @@ struct PinSpec {
 #[serde(deny_unknown_fields)]
 struct KeySpec {
     label: Option<String>,
+    reference: Option<HexArray<1>>,
     usage: Spanned<Vec<Use>>,
     pin: Option<Spanned<String>>,
     key: Spanned<String>,
@@ -59,6 +63,7 @@ impl TokenSpec {
         let pins = specs.into_iter().map(|(name, spec)| {
             let pin = Pin {
                 label: spec.label.clone().unwrap_or(name.to_string()),
+                reference: spec.reference.map(|own| own.0[0]),
                 value: spec.value.clone(),
                 tries: spec.tries.unwrap_or(3),
                 tries_left: spec.tries_left.or(spec.tries).unwrap_or(3),
@@ -87,6 +92,9 @@ pub fn read(spec: &Spanned<TokenSpec>, files: ReadFile<'_>) -> Result<Token, Set
     if pins.iter().any(|pin| pin.tries_left > pin.tries) {
         return Err("a PIN's `tries-left` is more than its `tries`".into()).at(spec);
     }
+    if pins.iter().filter_map(|pin| pin.reference).any(|own| !(1..=0x1E).contains(&(own & 0x7F))) {
+        return Err("a PIN's `reference` is 01 to 1E, or 81 to 9E".into()).at(spec);
+    }
     let key = |(id, spec): (&Spanned<String>, &KeySpec)| {
         let bytes = hex::decode(id.get_ref()).ok().filter(|bytes| (1..=255).contains(&bytes.len()));
         let bytes = bytes.ok_or("a key's id is hex, such as 45".to_owned()).at(id)?;
@@ -107,6 +115,7 @@ pub fn read(spec: &Spanned<TokenSpec>, files: ReadFile<'_>) -> Result<Token, Set
         Ok(Key {
             id: bytes,
             label: spec.label.clone().unwrap_or(format!("Key {id}")),
+            reference: spec.reference.map(|own| own.0[0]),
             usage: Usage { sign: uses.contains(&Use::Sign), decrypt: uses.contains(&Use::Decrypt) },
             pin,
             certificate: certificate.transpose()?,
@@ -114,5 +123,7 @@ pub fn read(spec: &Spanned<TokenSpec>, files: ReadFile<'_>) -> Result<Token, Set
         })
     };
     let keys = spec.get_ref().keys.iter().map(key).collect::<Result<_, SetupError>>()?;
-    Ok(Token { label: spec.get_ref().label.clone(), pins, keys })
+    let TokenSpec { label, directory, files, .. } = spec.get_ref();
+    let directory = directory.map_or(0x5015, |id| u16::from_be_bytes(id.0));
+    Ok(Token { label: label.clone(), directory, has_files: files.unwrap_or(true), pins, keys })
 }

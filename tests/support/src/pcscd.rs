@@ -38,7 +38,7 @@ impl Desk {
                 # No driver for USB readers: this pcscd must not touch real ones.
                 mkdir -p no-drivers; export PCSCLITE_HP_DROPDIR=$PWD/no-drivers
                 test ! -d /dev/bus/usb || mount -t tmpfs none /dev/bus/usb
-                pcscd --foreground --debug --config \"$PWD/readers\" > pcscd.log 2>&1 &
+                LIBCCID_ifdLogLevel=0x000F pcscd --foreground --debug --apdu --config \"$PWD/readers\" > pcscd.log 2>&1 &
                 until test -S /run/pcscd/pcscd.comm; do kill -0 $!; sleep 0.02; done
                 {script}"
             ),

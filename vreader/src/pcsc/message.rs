@@ -21,6 +21,11 @@ pub const ATTRIBUTE: usize = 264;
 pub const BUFFER: usize = 4 + 3 + (1 << 16) + 3 + 2;
 const ATR: usize = 33;
 
+// A reader's entry in the table: its fields after the name and after the ATR, and its bytes.
+const AFTER_NAME: usize = NAME / 4;
+const AFTER_ATR: usize = AFTER_NAME + 3 + ATR.div_ceil(4);
+pub const ENTRY: usize = 4 * (AFTER_ATR + 2);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Command {
     Establish,
@@ -72,6 +77,13 @@ impl Command {
             _ => return None,
         })
     }
+
+    /// The request with `fields`.
+    pub fn request(self, fields: &[u32]) -> Vec<u8> {
+        let number = (0..).find(|&own| Self::of(own).is_some_and(|(command, _)| command == self));
+        let header = [4 * fields.len() as u32, number.unwrap_or(0)];
+        header.iter().chain(fields).flat_map(|field| field.to_ne_bytes()).collect()
+    }
 }
 
 /// A structure, as 32-bit fields. The arrays in it are whole numbers of them.
@@ -120,10 +132,8 @@ impl Fields {
 
 /// The table of readers, with `count` entries.
 pub fn table(states: &[ReaderState], count: usize) -> Vec<u8> {
-    const AFTER_NAME: usize = NAME / 4;
-    const AFTER_ATR: usize = AFTER_NAME + 3 + ATR.div_ceil(4);
     let entry = |index: usize| {
-        let mut entry = Fields::zeros(AFTER_ATR + 2);
+        let mut entry = Fields::zeros(ENTRY / 4);
         let state = states.get(index).filter(|state| state.is_plugged());
         if let Some(ReaderState { name, events, state, sharing, atr, protocol, .. }) = state {
             let atr = &atr[..atr.len().min(ATR)];
@@ -138,4 +148,12 @@ pub fn table(states: &[ReaderState], count: usize) -> Vec<u8> {
         entry.0
     };
     (0..count).flat_map(entry).collect()
+}
+
+/// The ATR of the card in `reader`, by such a table.
+pub fn atr_in(table: &[u8], reader: &str) -> Option<Vec<u8>> {
+    let mut entries = table.as_chunks::<ENTRY>().0.iter().map(|entry| Fields(entry.into()));
+    let entry = entries.find(|entry| entry.text(0, NAME) == reader.as_bytes())?;
+    let length = (entry.get::<1>(AFTER_ATR)[0] as usize).min(ATR);
+    (length > 0).then(|| entry.0[4 * (AFTER_NAME + 3)..][..length].into())
 }

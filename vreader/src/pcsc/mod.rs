@@ -5,6 +5,7 @@ mod code;
 pub(crate) mod features;
 mod message;
 mod pin_pad;
+mod relay;
 mod sharing;
 mod slot;
 
@@ -21,6 +22,7 @@ use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::net::{UnixListener, UnixStream};
 
 use crate::{Rig, control};
+pub use relay::Relay;
 pub(crate) use sharing::Patient;
 pub(crate) use slot::{ReaderState, Slot};
 
@@ -103,7 +105,7 @@ impl Server {
     pub async fn serve(&self, rig: &Arc<Rig>) -> ! {
         let service = Arc::new(client::Service::new(Arc::clone(rig)));
         tokio::select! {
-            never = self.accept(rig, Some(service)) => never,
+            never = self.accept(|own| greet(Arc::clone(rig), Some(Arc::clone(&service)), own)) => never,
             never = rig.keep_time() => never,
         }
     }
@@ -111,18 +113,19 @@ impl Server {
     /// The same without PC/SC, for a rig that has another route.
     pub async fn serve_control(&self, rig: &Arc<Rig>) -> ! {
         tokio::select! {
-            never = self.accept(rig, None) => never,
+            never = self.accept(|own| greet(Arc::clone(rig), None, own)) => never,
             never = rig.keep_time() => never,
         }
     }
 
-    async fn accept(&self, rig: &Arc<Rig>, service: Option<Arc<client::Service>>) -> ! {
+    async fn accept<F>(&self, mut serve: impl FnMut(UnixStream) -> F) -> !
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
         let mut clients = tokio::task::JoinSet::new();
         loop {
             match self.listener.accept().await {
-                Ok((stream, _)) => {
-                    drop(clients.spawn(greet(Arc::clone(rig), service.clone(), stream)))
-                }
+                Ok((stream, _)) => drop(clients.spawn(serve(stream))),
                 Err(error) => {
                     // Out of file descriptors, most likely. The clients that are there go on.
                     tracing::warn!("a client cannot be accepted: {error}");

@@ -84,8 +84,10 @@ pub fn personalise(
     }
 
     // The token goes into the profile's own MF and application DF, and around its other files.
+    let application: Vec<_> =
+        [FileId::MF].into_iter().chain(token.map(|own| FileId(own.directory))).collect();
     let (early, late): (Vec<_>, _) =
-        files.iter().partition(|(path, _)| token::APPLICATION.starts_with(path));
+        files.iter().partition(|(path, _)| application.starts_with(path));
     for (path, (key, spec)) in early {
         spec.create(card, path, key)?;
     }

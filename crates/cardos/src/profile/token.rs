@@ -16,8 +16,6 @@ use crate::selection::DEFAULT_ENVIRONMENT;
 use crate::settings::Feature;
 use crate::template::{NONE, definitions};
 
-pub const APPLICATION: [FileId; 2] = [FileId::MF, FileId(0x5015)];
-
 const APPLICATION_BODY: u16 = 4096;
 /// What a file that lists objects has beyond its content.
 const ROOM_TO_GROW: usize = 512;
@@ -25,11 +23,6 @@ const PIN_LENGTHS: (usize, usize) = (4, 8);
 const MOST_PINS: usize = 7;
 const FIRST_KEY: u8 = 0x10;
 const MOST_KEYS: usize = 16;
-
-/// PINs have the odd references, and each one's PUK the next.
-fn pin_reference(index: usize) -> u8 {
-    2 * index as u8 + 1
-}
 
 /// Installs `token`, but for the files that the profile `describes` itself.
 pub fn install(
@@ -40,18 +33,23 @@ pub fn install(
     if token.pins.len() > MOST_PINS || token.keys.len() > MOST_KEYS {
         return Err(format!("a CardOS token has {MOST_PINS} PINs and {MOST_KEYS} keys at most"));
     }
-    let mf = card.file_at(&APPLICATION[..1]).map_err(refusal("the MF"))?;
-    for (index, pin) in token.pins.iter().enumerate() {
-        let (own, puk) = (pin_reference(index), pin.puk.as_ref().map(|_| pin_reference(index) + 1));
+    // PINs have the odd references, and each one's PUK the next. Bit 8 only says to look upwards.
+    let (pin_references, key_references) =
+        (token.pin_references(|index| 2 * index + 1), token.key_references(FIRST_KEY));
+    let rights: Vec<u8> = pin_references.iter().map(|reference| reference & 0x7F).collect();
+    let mf = card.file_at(&[FileId::MF]).map_err(refusal("the MF"))?;
+    for (pin, &own) in token.pins.iter().zip(&rights) {
+        let puk = pin.puk.as_ref().map(|_| own + 1);
         install_pin(card, &mf, own, &pin.value, (pin.tries, pin.tries_left), puk)?;
         if let (Some(id), Some(value)) = (puk, &pin.puk) {
             install_pin(card, &mf, id, value, (pin.puk_tries, pin.puk_tries), None)?;
         }
     }
 
-    let df = match card.file_at(&APPLICATION) {
+    let df = match card.file_at(&[FileId::MF, FileId(token.directory)]) {
         Ok(df) => df,
-        Err(_) => create_application(card, &mf).map_err(refusal("the PKCS#15 application"))?,
+        Err(_) => create_application(card, &mf, FileId(token.directory), rights[0])
+            .map_err(refusal("the PKCS#15 application"))?,
     };
     if card
         .child(df.node.id, crate::memory::Kind::Environment, DEFAULT_ENVIRONMENT.into())
@@ -60,22 +58,21 @@ pub fn install(
         card.install_environment(&df, DEFAULT_ENVIRONMENT, ALWAYS, &[0; 6])
             .map_err(refusal("the default SE"))?;
     }
-    for (key, reference) in token.keys.iter().zip(FIRST_KEY..) {
-        install_key(card, &df, key, reference)?;
+    for (key, reference) in token.keys.iter().zip(&key_references) {
+        install_key(card, &df, key, reference & 0x7F, rights[key.pin])?;
     }
 
     let placement = Placement {
-        directory: df.id().0,
         serial: card.serial().to_vec(),
-        pin_references: (0..token.pins.len()).map(pin_reference).collect(),
+        pin_references,
         pin_lengths: PIN_LENGTHS,
         pads_pins: true,
-        key_references: (FIRST_KEY..).take(token.keys.len()).collect(),
+        key_references,
     };
     for file in token.files(&placement) {
         let path: Vec<_> = file.path.iter().copied().map(FileId).collect();
         if !describes(&path) {
-            create_file(card, &path, &file)
+            create_file(card, &path, &file, rights[0])
                 .map_err(refusal(format!("the PKCS#15 file {}", path[path.len() - 1])))?;
         }
     }
@@ -124,6 +121,7 @@ fn install_key(
     df: &File,
     key: &pkcs15::Key,
     reference: u8,
+    right: u8,
 ) -> Result<(), String> {
     let most = LONGEST_NUMBER * if card.has(Feature::Rsa2048) { 2 } else { 1 };
     let length = key.pair.modulus.len();
@@ -142,24 +140,34 @@ fn install_key(
         (true, false) => Algorithm::Rsa2PureSig,
         (true, true) => Algorithm::Rsa2Pure,
     };
-    let own = parameters(algorithm, &[pin_reference(key.pin); 7]);
+    let own = parameters(algorithm, &[right; 7]);
     let components = private_components(&key.pair, algorithm.material());
     install_components(card, df, ObjectId::new(Class::Pso, reference), &own, &components)
         .map_err(refusal(format!("the key {:?} in the DF's body", key.label)))
 }
 
-fn create_application(card: &mut Card<'_>, mf: &File) -> Result<File, Status> {
-    let mut header = Header { access: [pin_reference(0); 9], ..Header::new(FileType::Df) };
+fn create_application(
+    card: &mut Card<'_>,
+    mf: &File,
+    id: FileId,
+    right: u8,
+) -> Result<File, Status> {
+    let mut header = Header { access: [right; 9], ..Header::new(FileType::Df) };
     header.access[file::access::LIFE_CYCLE] = ALWAYS;
     // OpenSC never presents a PIN for this one.
     header.access[file::access::APPEND] = ALWAYS;
     let name = Some(APPLICATION_ID.to_vec());
-    card.create(Some(mf), &NewFile { id: APPLICATION[1], header, size: APPLICATION_BODY, name })
+    card.create(Some(mf), &NewFile { id, header, size: APPLICATION_BODY, name })
 }
 
-fn create_file(card: &mut Card<'_>, path: &[FileId], file: &pkcs15::File) -> Result<(), Status> {
+fn create_file(
+    card: &mut Card<'_>,
+    path: &[FileId],
+    file: &pkcs15::File,
+    right: u8,
+) -> Result<(), Status> {
     let (above, id) = path.split_at(path.len() - 1);
-    let mut header = Header { access: [pin_reference(0); 9], ..Header::new(FileType::Binary) };
+    let mut header = Header { access: [right; 9], ..Header::new(FileType::Binary) };
     header.access[file::access::READ] = ALWAYS;
     header.status = FileStatus::CHECKSUM_OF_HEADER_ONLY;
     let size = file.content.len() + if file.grows { ROOM_TO_GROW } else { 0 };

@@ -95,6 +95,5 @@ fn lines(report: &Report) -> Vec<String> {
     let width = contents.items.iter().map(|item| item.path.len()).max().unwrap_or(0);
     let items = contents.items.iter().map(|item| format!("{:width$}  {}", item.path, item.text));
     let gap = (width > 0).then(String::new);
-    // A profile may be a stranger's, and must not steer the terminal.
-    facts.chain(gap).chain(items).map(|line| line.replace(char::is_control, "\u{FFFD}")).collect()
+    facts.chain(gap).chain(items).collect()
 }

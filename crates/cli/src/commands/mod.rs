@@ -2,9 +2,13 @@
 
 mod apdu;
 mod atr;
+mod calibrate;
 mod cards;
+mod clone;
 mod ctl;
 mod new;
+mod record;
+mod replay;
 mod run;
 mod serve;
 mod tear;
@@ -45,6 +49,26 @@ pub enum Command {
     /// Work with traces
     #[command(subcommand)]
     Trace(trace::Trace),
+    /// Run a command with the card that a log shows
+    Replay(replay::Arguments),
+    /// Run a command with the real readers, and trace it
+    Record(record::Record),
+    /// Write a profile of the card in a log or in a real reader
+    Clone(clone::Arguments),
+    /// Fit a chip's costs to the times in a log
+    Calibrate(calibrate::Calibrate),
+}
+
+impl Command {
+    /// The exit status if it cannot be carried out.
+    pub fn failure(&self) -> u8 {
+        match self {
+            Self::Run(_) | Self::Replay(_) | Self::Record(_) => crate::OWN_FAILURE,
+            // As with `diff`, 1 means that they differ.
+            Self::Trace(trace::Trace::Diff(_)) => 2,
+            _ => 1,
+        }
+    }
 }
 
 pub fn perform(command: Command) -> Outcome {
@@ -58,7 +82,11 @@ pub fn perform(command: Command) -> Outcome {
         Command::New(arguments) => new::new(&arguments),
         Command::Tear(arguments) => tear::tear(arguments),
         Command::Atr(arguments) => atr::atr(&arguments),
-        Command::Trace(trace::Trace::Export(arguments)) => trace::export(&arguments),
+        Command::Trace(command) => trace::trace(&command),
+        Command::Replay(arguments) => replay::replay(&arguments),
+        Command::Record(arguments) => record::record(&arguments),
+        Command::Clone(arguments) => clone::clone(&arguments),
+        Command::Calibrate(arguments) => calibrate::calibrate(&arguments),
     }
 }
 
@@ -74,7 +102,7 @@ fn quoted(word: impl AsRef<OsStr>) -> String {
 
 /// Prints a line. A reader that has seen enough, as `head` does, is no error.
 fn print(line: impl Display) -> Result<(), Error> {
-    match writeln!(io::stdout(), "{line}") {
+    match writeln!(io::stdout(), "{}", crate::log::harmless(line)) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Error::new("standard output", error))
         }
@@ -89,6 +117,6 @@ fn block_on<T>(work: impl Future<Output = Result<T, Error>>) -> Result<T, Error>
     runtime.block_on(work)
 }
 
-fn system(error: io::Error) -> Error {
+pub fn system(error: io::Error) -> Error {
     Error::new("the operating system", error)
 }

@@ -6,7 +6,7 @@ use cardrig_pkcs15::{self as pkcs15, APPLICATION_ID, Placement, Token};
 
 use super::files::level_at;
 use super::refused;
-use crate::access::Condition;
+use crate::access::{Condition, OF_CURRENT_LEVEL};
 use crate::card::Card;
 use crate::file::{self, PUBLIC_KEYS, Structure, UNLOCKED};
 use crate::key::{self, Attributes, KeyId, Tries, write};
@@ -14,7 +14,6 @@ use crate::level::{Level, Stage};
 use crate::refusal::Refusal;
 use crate::rsa;
 
-const APPLICATION: [FileId; 2] = [FileId::MF, FileId(0x5015)];
 const PUBLIC_KEY_FILE: FileId = FileId(0x0010);
 
 /// The sizes of each level, and of its key file.
@@ -23,12 +22,9 @@ const DF_SIZES: (u16, u16) = (16000, 2560);
 const PUBLIC_KEY_SIZE: usize = 1280;
 const ROOM_TO_GROW: usize = 512;
 const PIN_LENGTHS: (usize, usize) = (4, BLOCK);
+/// In a reference: the DF's own PIN.
+const LOCAL: u8 = 0x80;
 const FIRST_KEY: u8 = 0x91;
-
-/// PINs have the odd references, and each one's PUK the next.
-fn pin_reference(index: usize) -> u8 {
-    2 * index as u8 + 1
-}
 
 /// The state to which a PIN leads. As a condition, it says that the MF must be in just that state.
 fn pin_state(index: usize) -> u8 {
@@ -71,24 +67,28 @@ fn lay_out(
     describes: impl Fn(&[FileId]) -> bool,
 ) -> Result<(), Refusal> {
     let mf = level(card, None, FileId::MF, &[], MF_SIZES)?;
-    let df = level(card, Some(&mf), APPLICATION[1], APPLICATION_ID, DF_SIZES)?;
-    for (index, pin) in token.pins.iter().enumerate() {
-        install_pin(card, [&mf, &df], index, pin)?;
+    let df = level(card, Some(&mf), FileId(token.directory), APPLICATION_ID, DF_SIZES)?;
+    // PINs have the odd references, and each one's PUK the next.
+    let (pin_references, key_references) =
+        (token.pin_references(|index| 2 * index + 1), token.key_references(FIRST_KEY));
+    for (index, (pin, &reference)) in token.pins.iter().zip(&pin_references).enumerate() {
+        install_pin(card, [&mf, &df], index, pin, reference)?;
     }
     let mut public_keys = vec![token.keys.len() as u8];
-    for (key, reference) in token.keys.iter().zip(FIRST_KEY..) {
-        install_key(card, &df, key, reference)?;
+    for (key, &reference) in token.keys.iter().zip(&key_references) {
+        install_key(card, &df, key, reference, pin_references[key.pin] & LOCAL != 0)?;
         public_keys.extend(rsa::public_entry(reference, &key.pair));
     }
-    create_file(card, &df, PUBLIC_KEY_FILE, PUBLIC_KEYS, &public_keys, PUBLIC_KEY_SIZE)?;
+    if !describes(&[FileId::MF, df.id(), PUBLIC_KEY_FILE]) {
+        create_file(card, &df, PUBLIC_KEY_FILE, PUBLIC_KEYS, &public_keys, PUBLIC_KEY_SIZE)?;
+    }
 
     let placement = Placement {
-        directory: df.id().0,
         serial: card.serial().to_vec(),
-        pin_references: (0..token.pins.len()).map(pin_reference).collect(),
+        pin_references,
         pin_lengths: PIN_LENGTHS,
         pads_pins: true,
-        key_references: (FIRST_KEY..).take(token.keys.len()).collect(),
+        key_references,
     };
     for file in token.files(&placement) {
         let path: Vec<_> = file.path.iter().copied().map(FileId).collect();
@@ -115,7 +115,7 @@ fn level(
     name: &[u8],
     (size, isf): (u16, u16),
 ) -> Result<Level, Refusal> {
-    if let Some(own) = level_at(card, &APPLICATION[..=mf.iter().count()]) {
+    if let Some(own) = level_at(card, &[FileId::MF, id][..=mf.iter().count()]) {
         return Ok(own);
     }
     let mut level = card.register(mf, id, name, size)?;
@@ -130,10 +130,12 @@ fn install_pin(
     [mf, df]: [&Level; 2],
     index: usize,
     pin: &pkcs15::Pin,
+    reference: u8,
 ) -> Result<(), Refusal> {
     let padded =
         |value: &str| value.bytes().chain(std::iter::repeat(0)).take(BLOCK).collect::<Vec<_>>();
-    let id = KeyId { local: false, number: pin_reference(index) };
+    let id = KeyId { local: reference & LOCAL != 0, number: reference & 0x1F };
+    let home = if id.local { df } else { mf };
     let header = key::Header {
         access: Condition::ALWAYS,
         next: pin_state(index),
@@ -144,13 +146,15 @@ fn install_pin(
         write: 0,
         attributes: Attributes::PIN | Attributes::HAS_DESCRIPTION,
     };
-    card.put_key(mf, id, header, &padded(&pin.value))?;
-    card.put_key(df, id, header, &[])?;
+    card.put_key(home, id, header, &padded(&pin.value))?;
+    if !id.local {
+        card.put_key(df, id, header, &[])?;
+    }
     if let Some(puk) = &pin.puk {
         let (next, tries) = (KeyId::pointer(id.number), Tries::full(pin.puk_tries));
         let header =
             key::Header { next, tries, description: 0, attributes: Attributes::PUK, ..header };
-        card.put_key(mf, KeyId { number: id.number + 1, ..id }, header, &padded(puk))?;
+        card.put_key(home, KeyId { number: id.number + 1, ..id }, header, &padded(puk))?;
     }
     Ok(())
 }
@@ -160,10 +164,12 @@ fn install_key(
     df: &Level,
     key: &pkcs15::Key,
     reference: u8,
+    has_local_pin: bool,
 ) -> Result<(), Refusal> {
+    let level = if has_local_pin { OF_CURRENT_LEVEL } else { 0 };
     let signing = if key.usage.sign { rsa::SIGN | rsa::AUTHENTICATE } else { 0 };
     let header = key::Header {
-        access: Condition(pin_state(key.pin)),
+        access: Condition(level | pin_state(key.pin)),
         next: key::STAY | 0x0F,
         write_access: Condition(pin_state(0)),
         tries: Tries::UNLIMITED,

@@ -16,8 +16,9 @@ use crate::passwords::Transmission;
 use crate::reserved::PASSWORD_DESCRIPTIONS;
 use crate::settings::Settings;
 
-const APPLICATION: [FileId; 2] = [FileId::MF, FileId(0x5015)];
 const PIN_LENGTHS: (usize, usize) = (4, 12);
+/// In a reference: the DF's own password or key.
+const LOCAL: u8 = 0x80;
 const ROOM_TO_GROW: usize = 256;
 
 /// What conditions call a PIN.
@@ -50,11 +51,13 @@ pub fn add(
         ),
     ])?;
 
+    let (pin_references, key_references) =
+        (token.pin_references(|index| index + 1), token.key_references(0x81));
     let holder = by_name(&[("create-ef", "user"), ("create-df", "user"), ("delete-child", "user")]);
     let directory =
         |name| unplaced(FileSpec { name, access: holder.clone(), ..FileSpec::default() });
     let mf = plan.entry(vec![FileId::MF]).or_insert(directory(None)).get_mut();
-    for (pin, index) in token.pins.iter().zip(0..) {
+    for ((pin, reference), index) in token.pins.iter().zip(&pin_references).zip(0..) {
         let code = |value| CodeSpec {
             number: index,
             value,
@@ -62,7 +65,7 @@ pub fn add(
             ..CodeSpec::default()
         };
         let spec = PasswordSpec {
-            number: index + 1,
+            number: reference & !LOCAL,
             value: Some(pin.value.clone()),
             format,
             minimum: (format != Transmission::Password).then_some(PIN_LENGTHS.0),
@@ -76,21 +79,27 @@ pub fn add(
     // Middleware learns from it how PINs travel.
     plan.entry(vec![FileId::MF, PASSWORD_DESCRIPTIONS]).or_insert(unplaced(FileSpec::readable()));
 
-    let df = plan.entry(APPLICATION.to_vec()).or_insert(directory(None)).get_mut();
+    let df =
+        plan.entry(vec![FileId::MF, FileId(token.directory)]).or_insert(directory(None)).get_mut();
     df.name.get_or_insert(Notation(APPLICATION_ID.to_vec()));
-    for (key, number) in token.keys.iter().zip(1..) {
-        df.keys
-            .entry(unplaced(format!("key{}", hex::encode(&key.id))))
-            .or_insert(key_spec(key, number, settings));
+    for reference in pin_references.iter().filter(|&reference| reference & LOCAL != 0) {
+        let link = PasswordSpec { number: reference & !LOCAL, ..PasswordSpec::default() };
+        df.passwords.entry(unplaced(format!("link{}", link.number))).or_insert(link);
+    }
+    for (key, reference) in token.keys.iter().zip(&key_references) {
+        df.keys.entry(unplaced(format!("key{}", hex::encode(&key.id)))).or_insert(key_spec(
+            key,
+            reference & !LOCAL,
+            settings,
+        ));
     }
 
     let placement = Placement {
-        directory: APPLICATION[1].0,
         serial,
-        pin_references: (1..).take(token.pins.len()).collect(),
+        pin_references,
         pin_lengths: PIN_LENGTHS,
         pads_pins: false,
-        key_references: (0x81..).take(token.keys.len()).collect(),
+        key_references,
     };
     for file in token.files(&placement) {
         let spec = FileSpec {

@@ -8,7 +8,7 @@ use pcap_file::pcapng::PcapNgWriter;
 use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionBlock;
 
-use crate::{Event, Record, TraceError};
+use crate::{Event, Record, Records, TraceError};
 
 // Wireshark's "exported PDU" header is a list of tag, length and value, which tag 0 ends.
 const DISSECTOR_NAME: &[u8] = b"\x00\x0C\x00\x08iso7816\0";
@@ -22,11 +22,7 @@ enum Direction {
 }
 
 /// Writes one packet for each ATR, command and response of one slot.
-pub fn pcapng(
-    records: impl Iterator<Item = Result<Record, TraceError>>,
-    slot: usize,
-    output: impl Write,
-) -> Result<(), TraceError> {
+pub fn pcapng(records: impl Records, slot: usize, output: impl Write) -> Result<(), TraceError> {
     let mut writer = PcapNgWriter::new(output).map_err(io::Error::other)?;
     let interface = InterfaceDescriptionBlock::new(DataLink::WIRESHARK_UPPER_PDU, 0);
     writer.write_pcapng_block(interface).map_err(io::Error::other)?;
@@ -57,8 +53,8 @@ pub fn pcapng(
                     packet(time, Direction::FromCard, &std::mem::take(&mut start_of_atr))?;
                 }
             }
-            Event::Command { bytes } => packet(time, Direction::ToCard, &bytes.filled())?,
-            Event::Response { bytes } => packet(time, Direction::FromCard, &bytes.filled())?,
+            Event::Command { bytes, .. } => packet(time, Direction::ToCard, &bytes.filled())?,
+            Event::Response { bytes, .. } => packet(time, Direction::FromCard, &bytes.filled())?,
             _ => {}
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use cardrig_wire::{Convention, Cycles, Etu, Format, Frequency};
 use vcd::{IdCode, TimescaleUnit, Writer};
 
-use crate::{Event, Power, Record, TraceError};
+use crate::{Event, Power, Record, Records, TraceError};
 
 /// How long RST is drawn low before it is released.
 const RESET_PULSE: Cycles = Cycles(400);
@@ -54,11 +54,7 @@ impl<W: Write> Dump<W> {
 }
 
 /// Writes the lines `IO`, `RST` and `VCC` of one slot, at a time scale of 1 ns.
-pub fn vcd(
-    records: impl Iterator<Item = Result<Record, TraceError>>,
-    slot: usize,
-    output: impl Write,
-) -> Result<(), TraceError> {
+pub fn vcd(records: impl Records, slot: usize, output: impl Write) -> Result<(), TraceError> {
     let mut writer = Writer::new(output);
     writer.timescale(1, TimescaleUnit::NS)?;
     writer.add_module("card")?;
@@ -75,6 +71,7 @@ pub fn vcd(
     let mut dump = Dump { writer, now: 0, quiet: 0, level: true, io };
     super::of_slot(records, slot, |clock, Record { at, event, .. }| {
         match event {
+            Event::Start(start) if start.imported => return Err(TraceError::Imported),
             Event::Power { state: Power::ColdReset | Power::WarmReset } => {
                 dump.change(nanoseconds(clock, at - RESET_PULSE), vcc, true)?;
                 dump.change(dump.now, rst, false)?;

@@ -12,7 +12,8 @@ const CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MCRF4XX);
 
 /// What an S-block asks for or grants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Control {
+#[allow(missing_docs)]
+pub enum Control {
     Resynch,
     Ifs(u8),
     Abort,
@@ -21,14 +22,17 @@ pub(super) enum Control {
 
 /// Why a block is invalid, as an R-block reports it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Invalid {
+pub enum Invalid {
     /// A wrong parity or checksum.
     Damaged = 1,
+    /// Anything else.
     Other = 2,
 }
 
+/// A block of T=1.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Block {
+#[allow(missing_docs)]
+pub enum Block {
     /// An I-block with N(S) and the more-data bit.
     Information {
         number: bool,
@@ -118,6 +122,7 @@ impl Block {
         Ok(if bit(0x20) { Self::Response(control) } else { Self::Request(control) })
     }
 
+    /// Its bytes on the line.
     pub fn emit(&self, nad: u8, checksum: Checksum) -> Vec<u8> {
         let (pcb, field): (u8, &[u8]) = match self {
             Self::Information { number, more, data } => {

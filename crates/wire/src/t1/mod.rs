@@ -4,5 +4,6 @@ mod block;
 mod card;
 mod reader;
 
+pub use block::{Block, Control, Invalid};
 pub(crate) use card::CardSide;
 pub(crate) use reader::{ReaderSide, exchange};

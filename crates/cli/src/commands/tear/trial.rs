@@ -137,7 +137,7 @@ impl Bench {
         let mut commands = 1..;
         for record in cardrig_trace::read(BufReader::new(&trace)) {
             match record.map_err(|error| Error::new(trace.path().display(), error))?.event {
-                Event::Command { bytes } => cause = (commands.next().unwrap_or(0), bytes),
+                Event::Command { bytes, .. } => cause = (commands.next().unwrap_or(0), bytes),
                 Event::Power { .. } => cause = Cause::default(),
                 Event::Eeprom { .. } => writes.push(cause.clone()),
                 _ => {}

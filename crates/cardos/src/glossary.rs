@@ -1,0 +1,46 @@
+//! The manual's names for commands (3.1 to 3.37) and status words (3.38).
+
+use cardrig_wire::Glossary;
+
+pub const GLOSSARY: Glossary = Glossary {
+    commands: &[
+        ("0xA4", "SELECT FILE"),
+        ("0xDA016E", "PUT DATA: OCI"),
+        ("0xDA016D", "PUT DATA: SECI"),
+        ("0xDA016F", "PUT DATA: FCI"),
+        ("8x00", "INITIALIZE END"),
+        ("8x02", "INITIALIZE EEPROM"),
+        ("8x06", "ERASE FILES"),
+        ("8x08", "PERSONALIZE"),
+        ("8x10", "PHASE CONTROL"),
+        ("8x16", "DIRECTORY"),
+        ("8x20", "LOAD EXECUTABLE"),
+        ("8x24", "CHANGE KEY"),
+        ("8x30", "DECREASE"),
+        ("8x32", "INCREASE"),
+        ("8x40", "FORMAT"),
+        ("8x86", "GIVE RANDOM"),
+        ("8xE4", "UNINSTALL PACKAGE"),
+        ("8xEA", "RESET SECURITY STATUS"),
+    ],
+    statuses: &[
+        ("6300", "authentication failed"),
+        ("6581", "EEPROM error"),
+        ("6882", "wrong SM mode"),
+        ("6884", "chaining error"),
+        ("6982", "access right not granted"),
+        ("6983", "BS object blocked"),
+        ("6984", "BS object in a wrong format"),
+        ("6985", "no random number"),
+        ("6987", "SM key not found"),
+        ("6988", "SM key in a wrong format"),
+        ("6A83", "record or object not found"),
+        ("6F00", "technical error"),
+        ("6F81", "checksum error"),
+        ("6F82", "not enough XRAM"),
+        ("6F85", "key in a wrong format"),
+        ("6F86", "key component not found"),
+        ("9001", "done, but the EEPROM is weak"),
+        ("9850", "overflow or underflow"),
+    ],
+};
