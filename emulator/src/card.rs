@@ -239,8 +239,8 @@ impl Card {
 
     /// What a fault that has struck asks of the reader.
     pub fn take_reader_effect(&mut self) -> Option<ReaderEffect> {
-        if let Some(code) = self.replay.as_ref().and_then(Replay::take_failure) {
-            return Some(ReaderEffect::Error(code));
+        if let Some(effect) = self.replay.as_ref().and_then(Replay::take_failure) {
+            return Some(effect);
         }
         let own = |effect: &_| if let Effect::Reader(own) = *effect { Some(own) } else { None };
         self.silicon().faults.as_ref()?.lock().take(own)

@@ -14,7 +14,7 @@ use cardrig_wire::{Direction, Frequency, Protocol, Status, Traffic};
 
 use crate::family::Machine;
 use crate::profile::{Origin, Profile, Sources};
-use crate::{Card, Error, image};
+use crate::{Card, Error, ReaderEffect, image};
 
 const FILE_NOT_FOUND: Status = Status(0x6A82);
 /// What stands on the line in the place of a failure, which the reader then makes of it.
@@ -241,9 +241,18 @@ impl Replay {
         Some((own.turns.get(own.next)?.line, own.turns.len() - own.next))
     }
 
-    /// How the last command failed.
-    pub(crate) fn take_failure(&self) -> Option<Code> {
-        self.lock().failure.take()
+    /// What the reader is to make of the last command, if that failed.
+    pub(crate) fn take_failure(&self) -> Option<ReaderEffect> {
+        let mut own = self.lock();
+        let code = own.failure.take()?;
+        let is_answered = |turn: &Turn| matches!(turn.exchange.outcome, Outcome::Response(_));
+        // A client that is told of a loss looks at the reader next.
+        Some(match code {
+            _ if own.turns[own.next..].iter().any(is_answered) => ReaderEffect::Error(code),
+            Code::READER_UNAVAILABLE => ReaderEffect::Unplug,
+            Code::REMOVED_CARD | Code::NO_SMARTCARD => ReaderEffect::Remove,
+            _ => ReaderEffect::Error(code),
+        })
     }
 }
 

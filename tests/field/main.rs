@@ -3,6 +3,7 @@
 mod calibrate;
 mod captures;
 mod clone;
+mod edits;
 mod import;
 mod page;
 mod replay;

@@ -156,3 +156,51 @@ fn a_pin_command_that_opensc_hides_still_gets_its_result() {
         );
     }
 }
+
+#[test]
+fn a_failure_replays_to_the_same_message() {
+    let desk = Desk::default();
+    for fault in ["unplug", "remove", "empty", "silence"] {
+        let run = format!("--fault ins=2A:{fault} cardos-4.3b");
+        let status = desk.sh(&format!("echo a > message; {}", logged(&run, SIGN, "a.log"))).status;
+        let message = desk.sh("grep '^error: ' a.log").stdout;
+        // After an empty reply, OpenSC signs in another way.
+        assert_eq!(message.is_empty(), fault == "empty", "{fault}");
+        let output = desk.sh(&format!("cardrig replay a.log -- {SIGN}"));
+        assert!(output.stderr.contains(&message) && output.status == status, "{fault}: {output:?}");
+    }
+}
+
+#[test]
+fn what_a_pin_pad_sent_stands_in_the_log() {
+    let desk = Desk::default();
+    let (pad, sign) = ("--reader pin-pad --type 123456", SIGN.replace(" --pin 123456", ""));
+    desk.ok(&format!(
+        "echo a > message; OPENSC_DEBUG=9 cardrig run {pad} cardos-4.3b -- {sign} 2> a.log
+        mv signature first; cardrig replay {pad} a.log -- {sign}; cmp first signature"
+    ));
+}
+
+#[test]
+fn a_personalisation_replays_at_another_time_and_clones_to_its_result() {
+    let desk = Desk::default();
+    let init = "pkcs15-init -C --so-pin 11112222 --so-puk 87654321";
+    desk.ok(&format!(
+        "cardrig new cardos-4.3b-blank my.card; {}",
+        logged("my.card", init, "a.log")
+    ));
+    // The card's last update is written in whole seconds.
+    desk.ok(&format!("sleep 1; cardrig replay a.log -- {init}"));
+    desk.shows("cardrig clone a.log copy.toml", &["as it leaves them"]);
+    let dump = |card| desk.ok(&format!("cardrig run {card} -- pkcs15-tool -D"));
+    assert_eq!(dump("copy.toml"), dump("my.card"));
+}
+
+#[test]
+fn a_blank_or_new_card_is_known_by_its_answers() {
+    let desk = Desk::default();
+    for card in ["cardos-4.3b-blank", "cardos-4.3b-factory"] {
+        assert!(desk.sh(&logged(card, "cardos-tool --info", "a.log")).stdout.contains("V4.3B"));
+        desk.shows("cardrig clone a.log", &["extends = \"cardos-4"]);
+    }
+}

@@ -182,7 +182,9 @@ impl Calibration {
             remarks.push(format!("{unlike} commands are left out, since the card answers them otherwise; a clone may do better"));
         }
         let Factor { value, error } = self.wire;
-        if (value - 1.0).abs() > (3.0 * error).max(0.05) {
+        if value.abs() < 0.05 {
+            remarks.push("longer APDUs take no longer, so the times are not a real card's".into());
+        } else if (value - 1.0).abs() > (3.0 * error).max(0.05) {
             remarks.push(format!(
                 "the wire seems to take {value:.2} times as long as here: try --clock or --reader"
             ));

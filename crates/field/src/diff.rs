@@ -125,6 +125,7 @@ pub fn diff(
     };
     let mut atrs = [None, player.as_ref().and_then(|own| own.reader.atr()).map(Vec::from)];
     let (mut selection, mut is_secret, mut count) = (Selection::default(), false, 0);
+    let mut unanswered = 0;
     loop {
         let ours = next(&mut steps, |what| {
             keep_atr(&mut atrs[0], &what);
@@ -170,7 +171,7 @@ pub fn diff(
             (None, Some((line, own))) => {
                 return tell(only(&other_name, line, &own)).map(|()| count);
             }
-            (None, None) => return Ok(count - 1),
+            (None, None) => return Ok(count - 1 - unanswered),
         };
         let sides = [(place(&name, Some(line)), &a), (place(&other_name, other_line), &b)];
         if !a.is(&b.command, false) {
@@ -187,6 +188,10 @@ pub fn diff(
         is_secret = header.map_or(is_secret, in_response);
         let file = selection.target(&bytes).map(|path| format!(" of {path}")).unwrap_or_default();
         selection.observe(&bytes, &a.response().unwrap_or_default());
+        if let Some(side) = sides.iter().find(|own| matches!(own.1.outcome, Outcome::Unknown)) {
+            tracing::warn!("{}: command {count} has no response, and is not compared", side.0);
+            unanswered += 1;
+        }
         let Some((difference, at)) = compare(&a, &b, wishes) else { continue };
         let mut text = format!(
             "Command {count}, {}{file}, differs in {difference}\n    > {}",

@@ -37,7 +37,7 @@ impl Likeness {
 
     /// The one of those called `name`.
     pub fn named(name: &str) -> Option<Self> {
-        Some(candidate(Self::names().into_iter().find(|own| *own == name)?)?.0)
+        Some(candidate(Self::names().into_iter().find(|own| *own == name)?, "")?.0)
     }
 }
 
@@ -46,8 +46,10 @@ fn base_of(name: &str) -> Option<String> {
     blank.or(BASES.iter().find(|own| own.0 == name).map(|own| own.1.into()))
 }
 
-fn candidate(name: &'static str) -> Option<(Likeness, Player)> {
-    let card = Card::open(name, 0).ok()?;
+/// The card `name`, in the `state` that its name may end in.
+fn candidate(name: &'static str, state: &str) -> Option<(Likeness, Player)> {
+    let built_in = Some(format!("{name}{state}")).filter(|own| CARDS.get(own).is_some())?;
+    let card = Card::open(&built_in, 0).ok()?;
     let (os, glossary) = (card.os().into(), card.glossary());
     let player = Player::new(card, Options::default(), Vec::new()).ok()?;
     let atr = player.reader.atr()?.into();
@@ -68,12 +70,18 @@ fn nearness(seen: &[u8], own: &[u8]) -> usize {
 
 /// The built-in card with the ATR in `steps`, or else one that gives most of their first answers.
 pub fn likeness(steps: &[Step]) -> Option<Likeness> {
+    ["", "-blank", "-factory"].into_iter().find_map(|state| likeness_in(state, steps))
+}
+
+fn likeness_in(state: &str, steps: &[Step]) -> Option<Likeness> {
     let atr = steps.iter().find_map(|step| match &step.what {
         What::StartUp { atr, .. } if !atr.is_empty() => Some(&atr[..]),
         _ => None,
     });
-    let scored =
-        Likeness::names().into_iter().filter_map(candidate).filter_map(|(card, mut player)| {
+    let scored = Likeness::names()
+        .into_iter()
+        .filter_map(|name| candidate(name, state))
+        .filter_map(|(card, mut player)| {
             let nearness = atr.map_or(0, |atr| nearness(atr, &card.atr));
             let (mut tried, mut same_status, mut same_data) = (0, 0, 0);
             for step in steps.iter().take(TRIED) {

@@ -160,7 +160,7 @@ impl Tally {
             Access::Record { number: Some(number), data } if !file.records.insert(number) => {
                 file.repeated += data.len();
             }
-            Access::Changed => *file = Reading { repeated: file.repeated, ..Reading::default() },
+            Access::Changed(_) => *file = Reading { repeated: file.repeated, ..Reading::default() },
             _ => {}
         }
     }

@@ -123,7 +123,8 @@ pub enum Access {
         data: Vec<u8>,
     },
     Denied,
-    Changed,
+    /// With the offset and the bytes, if UPDATE BINARY did it.
+    Changed(Option<(usize, Vec<u8>)>),
 }
 
 /// Follows a card's current directory and file.
@@ -220,6 +221,7 @@ impl Selection {
         const DENIED: [u16; 5] = [0x6900, 0x6982, 0x6985, 0x6987, 0x6988];
         const NO_CURRENT_EF: Status = Status(0x6986);
         let (Header { ins, p1, p2, .. }, path) = (Header::of(command)?, self.target(command)?);
+        let offset = u16::from_be_bytes([if p1 & 0x80 == 0 { p1 } else { 0 }, p2]).into();
         let access = match ins {
             ins::SELECT if status.is_done() => return Some(self.select(command, path, &data)),
             ins::READ_BINARY | ins::READ_RECORD
@@ -232,14 +234,14 @@ impl Selection {
                 Access::Selected { control: Control::default(), is_directory: true }
             }
             _ if !status.is_done() => return None,
-            ins::READ_BINARY => {
-                let offset = u16::from_be_bytes([if p1 & 0x80 == 0 { p1 } else { 0 }, p2]).into();
-                Access::Read { offset, data }
+            ins::READ_BINARY => Access::Read { offset, data },
+            ins::UPDATE_BINARY => {
+                Access::Changed(Some((offset, Command::parse(command)?.data.into())))
             }
             ins::READ_RECORD => {
                 Access::Record { number: (p2 & 7 == 4 && p1 != 0).then_some(p1), data }
             }
-            _ => Access::Changed,
+            _ => Access::Changed(None),
         };
         if !matches!(access, Access::Selected { .. }) && !path.0.is_empty() {
             self.is_directory.insert(path.clone(), false);

@@ -63,8 +63,8 @@ impl Exchange {
         if let Outcome::Response(bytes) = &self.outcome { Some(bytes.filled()) } else { None }
     }
 
-    /// Whether its command is `other`, but for secrets and for an Le that may have been lost on
-    /// the way, as it is under T=0.
+    /// Whether its command is `other`, but for secrets, time stamps, and an Le that may have been
+    /// lost on the way, as it is under T=0.
     pub fn is(&self, other: &Bytes, is_t0: bool) -> bool {
         let stands_for = |hidden: &Bytes, shown: &Bytes| {
             hidden.0 == secrets::HIDDEN_PIN
@@ -77,7 +77,8 @@ impl Exchange {
         let Some((a, b)) = Command::parse(&own_bytes).zip(Command::parse(&other_bytes)) else {
             return self.command.matches(other);
         };
-        let data = |bytes: &Bytes, filled| Bytes(bytes.0[Command::data_range(filled)].into());
+        let data =
+            |bytes: &Bytes, filled| timeless(Bytes(bytes.0[Command::data_range(filled)].into()));
         let same_data = match secrets::in_command(a.header) {
             true => a.data.is_empty() == b.data.is_empty(),
             false => data(&self.command, &own_bytes).matches(&data(other, &other_bytes)),
@@ -94,6 +95,17 @@ impl Exchange {
     pub fn status(&self) -> Option<Status> {
         Status::ending(&self.response()?)
     }
+}
+
+/// `data` without each ASN.1 GeneralizedTime, which PKCS#15 has for the last update.
+fn timeless(mut data: Bytes) -> Bytes {
+    const LENGTH: usize = "YYYYMMDDhhmmssZ".len();
+    for (at, window) in data.filled().windows(LENGTH).enumerate() {
+        if window.strip_suffix(b"Z").is_some_and(|digits| digits.iter().all(u8::is_ascii_digit)) {
+            data.mask(at..at + LENGTH);
+        }
+    }
+    data
 }
 
 /// Where time went.

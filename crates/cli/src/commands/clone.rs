@@ -74,7 +74,7 @@ pub fn clone(arguments: &Arguments) -> Outcome {
     let like =
         arguments.like.as_deref().map_or_else(|| likeness(seen.first_steps()), Likeness::named);
     let like = like.ok_or_else(|| {
-        let cause = "neither its ATR nor its answers are a built-in's: --like chooses an OS, and `replay` needs none";
+        let cause = "neither its ATR nor its answers are a built-in's: --like chooses the OS";
         Error::new(log.map_or("the card".into(), |log| log.display().to_string()), cause)
     })?;
     if !like.is_certain {

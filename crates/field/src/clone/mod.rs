@@ -33,6 +33,12 @@ struct File {
 }
 
 impl File {
+    fn put(&mut self, offset: usize, data: Vec<u8>) {
+        self.is_directory = false;
+        self.data.resize(self.data.len().max(offset + data.len()), None);
+        self.data.splice(offset..offset + data.len(), data.into_iter().map(Some));
+    }
+
     /// Its bytes with zeros for those not read, or its records one after the other.
     fn content(&self) -> Vec<u8> {
         let data = self.data.iter().map(|byte| byte.unwrap_or(0));
@@ -50,6 +56,8 @@ pub struct Seen {
     files: BTreeMap<Path, File>,
     selection: Selection,
     has_right: bool,
+    /// Whether the log makes files. The copy is then the card as it ends up.
+    is_personalised: bool,
 }
 
 impl Seen {
@@ -85,6 +93,7 @@ impl Seen {
             ([_, ins::VERIFY, _, _, _, _, ..] | [_, ins::VERIFY, 0xFF, 0xFF], _) => {
                 self.has_right |= exchange.status() == Some(Status::OK)
             }
+            ([_, ins::CREATE_FILE, ..], [0x90, 0x00]) => self.is_personalised = true,
             _ => {}
         }
 
@@ -102,13 +111,10 @@ impl Seen {
                 }
             }
             Access::Denied => (file.is_denied, file.is_directory) = (true, false),
-            Access::Changed => (file.is_changed, file.is_directory) = (true, false),
+            Access::Changed(Some((offset, data))) if self.is_personalised => file.put(offset, data),
+            Access::Changed(_) => (file.is_changed, file.is_directory) = (true, false),
             _ if file.is_changed => {}
-            Access::Read { offset, data } => {
-                file.is_directory = false;
-                file.data.resize(file.data.len().max(offset + data.len()), None);
-                file.data.splice(offset..offset + data.len(), data.into_iter().map(Some));
-            }
+            Access::Read { offset, data } => file.put(offset, data),
             Access::Record { number, data } => {
                 file.is_directory = false;
                 let next =

@@ -227,6 +227,9 @@ impl Seen {
         if token.is_none() {
             remarks.push("PINs and keys cannot be copied, and this profile has none".into());
         }
+        if self.is_personalised {
+            remarks.push("the log makes files, and they are as it leaves them".into());
+        }
         let writer =
             Writer { os, is_spk, files: self.numbered(os, &mut remarks), token: token.as_ref() };
 

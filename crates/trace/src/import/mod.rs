@@ -30,6 +30,8 @@ pub enum Fact {
     Failure(Code),
     /// A command or a response that cannot be read, and why.
     Unreadable(String),
+    /// Lines are missing here.
+    Gap,
     /// Anything else that the user should hear of.
     Remark(String),
 }

@@ -110,15 +110,17 @@ impl Scribe {
                 // The next response is not for a command that came before this.
                 self.release(&place.caller).into_iter().for_each(|own| self.write(own, None));
             }
+            Fact::Gap => {
+                self.problem(line, "the log was cut here");
+                self.abandon_all();
+            }
             Fact::Remark(text) => self.problem(line, text),
         }
     }
 
     /// Writes what is still open.
     pub fn finish(&mut self) {
-        while let Some((place, _)) = self.under_way.first() {
-            self.abandon(&place.caller.clone());
-        }
+        self.abandon_all();
         // A card that was only asked for its ATR.
         let prelude =
             self.preludes.first().filter(|own| own.atr.is_some() && self.slots.is_empty());
@@ -154,6 +156,12 @@ impl Scribe {
         if let Some(command) = self.release(caller) {
             self.problem(command.0.line, "the log has no response to this command");
             self.write(command, None);
+        }
+    }
+
+    fn abandon_all(&mut self) {
+        while let Some((place, _)) = self.under_way.first() {
+            self.abandon(&place.caller.clone());
         }
     }
 

@@ -1,20 +1,30 @@
-//! What counts in a log of any format: ATRs, protocols, and the marks of an editor.
+//! What counts in a log of any format: ATRs and protocols.
 
 use cardrig_wire::Protocol;
 use cardrig_wire::atr::Atr;
 
 use super::line::Line;
-use super::words::hex;
+use super::words::{hex, is_row};
 use crate::import::Fact;
 
-pub fn facts(line: &Line<'_>) -> impl Iterator<Item = Fact> {
-    let remark = match line.text {
-        _ if line.is_cut => Some("this line is too long, and only its first MiB is read"),
-        "[...]" | "[\u{2026}]" | "(...)" | "<snip>" | "[snip]" => Some("the log was cut here"),
-        _ => None,
-    };
-    let remark = remark.map(|text| Fact::Remark(text.into()));
-    [remark, labelled_atr(line.text), protocol(line.text).map(Fact::Protocol)].into_iter().flatten()
+/// Finds those.
+#[derive(Default)]
+pub struct Finder {
+    /// Whether the last line was wrapped before another card's ATR.
+    is_after_other: bool,
+}
+
+impl Finder {
+    pub fn facts(&mut self, line: &Line<'_>) -> impl Iterator<Item = Fact> {
+        let text = line.text;
+        let label = text.strip_suffix(':').unwrap_or_default().trim_end();
+        let is_other = label.ends_with("try") || label.ends_with("mask");
+        let is_after_other = std::mem::replace(&mut self.is_after_other, is_other);
+        let atr = labelled_atr(text).filter(|_| !is_after_other && !is_row(text));
+        let cut = "this line is too long, and only its first MiB is read";
+        let remark = line.is_cut.then(|| Fact::Remark(cut.into()));
+        [remark, atr, protocol(text).map(Fact::Protocol)].into_iter().flatten()
+    }
 }
 
 /// The ATR that `text` is, if it is one.

@@ -3,9 +3,12 @@
 use std::borrow::Cow;
 use std::io::{self, BufRead};
 
-use super::words::time_of_day;
+use cardrig_wire::apdu::Header;
+
+use super::words::{hex, time_of_day};
 use crate::file::LONGEST_LINE;
 use crate::import::Place;
+use crate::secrets::in_command;
 
 pub struct Line<'a> {
     pub number: usize,
@@ -20,6 +23,12 @@ pub struct Line<'a> {
 }
 
 impl Line<'_> {
+    /// Whether it is an editor's mark for lines that are left out.
+    pub fn is_gap(&self) -> bool {
+        let mark = self.text.trim_matches(['[', ']', '(', ')', '<', '>', ' ']);
+        matches!(mark, "..." | "\u{2026}") || mark == "snip" && mark != self.text
+    }
+
     pub fn place(&self) -> Place {
         Place { line: self.number, ..Place::default() }
     }
@@ -71,19 +80,20 @@ impl<R: BufRead> Lines<R> {
             Err(_) => encoding_rs::WINDOWS_1252.decode_without_bom_handling(&self.bytes).0,
         };
         self.text.clear();
-        self.text += &plain(decoded);
+        self.text += &plain(without_number(&decoded).into());
+        mask_placeholder(&mut self.text);
 
         let (mut text, mut is_quoted) = (self.text.trim().trim_matches('`'), false);
         loop {
             text = text.trim();
-            if let Some(rest) = text.strip_prefix(['>', '|']) {
+            if let Some(rest) = text.strip_prefix(['>', '|', '+']).or(text.strip_prefix("# ")) {
                 (text, is_quoted) =
                     (rest.trim_start().trim_start_matches('`'), text.starts_with('>'));
             } else if let Some((process, rest)) = journal_prefix(text) {
                 // There is one pcscd at a time, whatever its number.
                 self.process = if process.starts_with("pcscd[") { "pcscd" } else { process }.into();
                 (text, is_quoted) = (rest, false);
-            } else if let Some(rest) = job_prefix(text) {
+            } else if let Some(rest) = job_prefix(text).or_else(|| syslog_prefix(text)) {
                 (text, is_quoted) = (rest, false);
             } else {
                 let is_cut = self.bytes.len() == LONGEST_LINE as usize;
@@ -91,6 +101,30 @@ impl<R: BufRead> Lines<R> {
                 return Ok(Some(Line { number, text, is_quoted, is_cut, process }));
             }
         }
+    }
+}
+
+/// `text` without the number that `cat -n` gives it.
+fn without_number(text: &str) -> &str {
+    let rest = text.trim_start().trim_start_matches(|c: char| c.is_ascii_digit());
+    rest.strip_prefix('\t').filter(|_| text.len() - rest.len() >= 6).unwrap_or(text)
+}
+
+/// Writes out `00 20 00 81 04 <PIN removed>` as `00 20 00 81 04 XX XX XX XX`.
+fn mask_placeholder(text: &mut String) {
+    let mask = || {
+        let (before, _) =
+            text.trim_end().strip_suffix(['>', ']', ')'])?.rsplit_once(['<', '[', '('])?;
+        let start = before.trim_end();
+        let header = hex(start.get(start.len().checked_sub("00 20 00 81 04".len())?..)?)?.filled();
+        let length = *header.get(4).filter(|_| Header::of(&header).is_some_and(in_command))?;
+        // In a dump's row, those characters belong to the last column.
+        let is_whole_row =
+            start.rsplit(' ').take(6).all(|word| word.len() == 2) && start.len() > 14;
+        (!is_whole_row).then(|| (start.len(), " XX".repeat(length.into())))
+    };
+    if let Some((at, masked)) = mask() {
+        text.replace_range(at.., &masked);
     }
 }
 
@@ -137,9 +171,22 @@ fn journal_prefix(text: &str) -> Option<(&str, &str)> {
     (is_prefix && is_dated).then(|| (process, &text[end + 2..]))
 }
 
-/// What follows the time with which a CI service starts each line.
+/// The message in `Dec 20 10:00:00 host pcscd: message`.
+fn syslog_prefix(text: &str) -> Option<&str> {
+    let (month, rest) = text.split_at_checked(4).filter(|own| own.0.ends_with(' '))?;
+    let mut words = rest.trim_start().splitn(5, ' ');
+    let (day, time, name) = (words.next()?, words.next()?, words.nth(1)?);
+    let is_dated = month.starts_with(char::is_alphabetic) && day.parse::<u8>().is_ok();
+    (is_dated && time_of_day(time).is_some() && name.ends_with(':'))
+        .then(|| words.next().unwrap_or_default())
+}
+
+/// What follows the time with which a CI service starts each line, or a container's `app_1 |`.
 fn job_prefix(text: &str) -> Option<&str> {
     let (first, rest) = text.split_once(' ').unwrap_or((text, ""));
-    let (date, time) = first.strip_suffix('Z')?.split_once('T')?;
+    if first.ends_with(|c: char| c.is_ascii_digit()) && first.contains(['_', '-']) {
+        return rest.trim_start().strip_prefix('|');
+    }
+    let (date, time) = first.trim_matches(['[', ']']).strip_suffix('Z')?.split_once('T')?;
     (date.len() == 10 && time_of_day(time).is_some()).then_some(rest)
 }

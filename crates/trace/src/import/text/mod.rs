@@ -57,6 +57,7 @@ pub struct Log<R> {
     lines: Lines<R>,
     /// A parser of each format for each process that a journal names.
     parsers: BTreeMap<String, Vec<Box<dyn Parser>>>,
+    finder: card::Finder,
     choice: Choice,
 }
 
@@ -125,6 +126,15 @@ impl Choice {
         }
     }
 
+    /// Takes what the `parsers` of `process` still hold.
+    fn end(&mut self, process: &str, parsers: &mut [Box<dyn Parser>], entries: &mut Vec<Entry>) {
+        for (format, parser) in parsers.iter_mut().enumerate() {
+            let mut found = Vec::new();
+            parser.end(&mut found);
+            self.take(format, process, &mut found, entries);
+        }
+    }
+
     /// At the end of a log without a whole exchange.
     fn settle(&mut self, entries: &mut Vec<Entry>) -> Result<(), TraceError> {
         let is_command = |(format, (_, fact)): &(Option<usize>, Entry)| {
@@ -137,8 +147,13 @@ impl Choice {
             return Ok(());
         }
         let unreadable = self.waiting.drain(..).find_map(|(_, (place, fact))| match fact {
-            Fact::Unreadable(cause) => Some(TraceError::Line { line: place.line, cause }),
+            Fact::Unreadable(cause) | Fact::Remark(cause) => Some((place.line, cause)),
+            Fact::Response(_) => Some((place.line, "this response lacks its command".into())),
             _ => None,
+        });
+        let unreadable = unreadable.map(|(line, cause)| TraceError::Line {
+            line,
+            cause: format!("the log has no command: {cause}"),
         });
         Err(unreadable.unwrap_or_else(|| {
             let formats = self.chosen.map_or(formats().join(", "), |own| FORMATS[own].0.into());
@@ -154,16 +169,13 @@ impl<R: BufRead> Log<R> {
     pub fn new(input: R, format: Option<&str>) -> Self {
         let chosen = FORMATS.iter().position(|(name, _)| Some(*name) == format);
         let choice = Choice { chosen, is_forced: chosen.is_some(), ..Choice::default() };
-        Self { lines: Lines::new(input), parsers: BTreeMap::new(), choice }
+        let (parsers, finder) = Default::default();
+        Self { lines: Lines::new(input), parsers, finder, choice }
     }
 
     fn end_parsers(&mut self, entries: &mut Vec<Entry>) {
-        for (process, parsers) in std::mem::take(&mut self.parsers) {
-            for (format, mut parser) in parsers.into_iter().enumerate() {
-                let mut found = Vec::new();
-                parser.end(&mut found);
-                self.choice.take(format, &process, &mut found, entries);
-            }
+        for (process, mut parsers) in std::mem::take(&mut self.parsers) {
+            self.choice.end(&process, &mut parsers, entries);
         }
     }
 }
@@ -177,6 +189,13 @@ impl<R: BufRead> Source for Log<R> {
             self.end_parsers(entries);
             return self.choice.settle(entries).map(|()| false);
         };
+        if line.is_gap() {
+            for (process, parsers) in &mut self.parsers {
+                self.choice.end(process, parsers, entries);
+            }
+            self.choice.offer(None, (line.place(), Fact::Gap), entries);
+            return Ok(true);
+        }
         if !self.parsers.contains_key(line.process) {
             self.parsers.insert(line.process.into(), FORMATS.map(|(_, make)| make()).into());
         }
@@ -186,7 +205,7 @@ impl<R: BufRead> Source for Log<R> {
             parser.read(&line, &mut found);
             self.choice.take(format, line.process, &mut found, entries);
         }
-        for fact in card::facts(&line) {
+        for fact in self.finder.facts(&line) {
             self.choice.offer(None, (line.place(), fact), entries);
         }
         Ok(true)

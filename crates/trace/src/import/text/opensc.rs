@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::words::{Dump, ROW, between, code, hex, row, time_of_day};
+use super::words::{Dump, ROW, between, code, hex, is_row, row, time_of_day};
 use super::{Line, Parser};
 use crate::import::{Entry, Fact, Place};
 use crate::secrets::HIDDEN_PIN;
@@ -22,6 +22,10 @@ pub struct OpenSc {
     has_begun: bool,
     /// The last message, if it was the start of `sc_pin_cmd`.
     pin_call: Option<Place>,
+    /// Where a PIN pad was asked to send a command.
+    pad_call: Option<Place>,
+    /// The last line, if it was wrapped before the place in the source.
+    wrapped: String,
 }
 
 /// The start, the function and the message of `… file.c:12:function: message`.
@@ -71,7 +75,7 @@ fn hidden_pin(call: Place, end: Place, result: &str, entries: &mut Vec<Entry>) {
             ));
         }
     };
-    let text = "OpenSC shows PIN commands in full at debug level 9; this one stands as 00 20 XX XX";
+    let text = "this PIN command stands as 00 20 XX XX: OpenSC shows it in full at debug level 9, unless a PIN pad sends it";
     entries.push((call.clone(), Fact::Remark(text.into())));
     entries.extend([
         (call, Fact::Command(Bytes(HIDDEN_PIN.into()))),
@@ -104,8 +108,14 @@ impl OpenSc {
         let pin_call = self.pin_call.take_if(|own| own.caller == thread_and_time(start).0);
         if function == "sc_pin_cmd" && message == "called" {
             self.pin_call = Some(self.place(line, start));
-        } else if let Some(call) = pin_call.filter(|_| function == "sc_pin_cmd") {
+        } else if function == "pcsc_pin_cmd" && message == "called" {
+            self.pad_call = Some(self.place(line, start));
+        } else if function == "sc_pin_cmd"
+            && let Some(call) = pin_call.or(self.pad_call.take())
+        {
             hidden_pin(call, self.place(line, start), message, entries);
+        } else if message.starts_with("unable to transmit") {
+            self.fail(self.place(line, start), Code::NOT_TRANSACTED, entries);
         } else if message.is_empty() || message.contains("APDU") {
             self.above = self.place(line, start);
         } else if let Some(name) =
@@ -130,15 +140,21 @@ impl OpenSc {
         }
     }
 
+    /// Ends the command that the caller has under way, if there is one.
+    fn fail(&mut self, place: Place, code: Code, entries: &mut Vec<Entry>) {
+        if self.waiting.contains(&place.caller) {
+            self.waiting.retain(|thread| *thread != place.caller);
+            entries.push((place, Fact::Failure(code)));
+        }
+    }
+
     fn failure(&mut self, place: Place, message: &str, entries: &mut Vec<Entry>) {
         let code = code(message).unwrap_or(Code::NOT_TRANSACTED);
         if message.contains("SCardTransmit") && self.waiting.contains(&place.caller) {
-            self.end(entries);
-            self.waiting.retain(|thread| *thread != place.caller);
-            entries.push((place, Fact::Failure(code)));
+            self.fail(place, code, entries);
         } else if code == Code::RESET_CARD {
             entries.push((place, Fact::Reset));
-        } else if message.contains("Transaction") {
+        } else if message.contains("Transaction") || message.contains("SCardConnect") {
             let text = format!("{code} came outside a command, and is left out");
             entries.push((place, Fact::Remark(text)));
         }
@@ -147,10 +163,15 @@ impl OpenSc {
 
 impl Parser for OpenSc {
     fn read(&mut self, line: &Line<'_>, entries: &mut Vec<Entry>) {
-        // A row's last column may hold anything.
-        let is_row = row(line.text, 3).0.0.len() == 3;
-        let parts = split(line.text).filter(|_| !is_row);
-        parts.into_iter().for_each(|parts| self.message(line, parts, entries));
+        let is_row = is_row(line.text);
+        let (parts, wrapped) =
+            (split(line.text).filter(|_| !is_row), std::mem::take(&mut self.wrapped));
+        if let Some((start, function, message)) = parts {
+            // A dump is written in one piece, so the rows after this are not its own.
+            self.end(entries);
+            let start = if start.contains(' ') || wrapped.is_empty() { start } else { &wrapped };
+            self.message(line, (start, function, message), entries);
+        }
         // A build may leave the place in the source out.
         if parts.is_none()
             && line.text.ends_with(']')
@@ -158,6 +179,7 @@ impl Parser for OpenSc {
             && thread_and_time(line.text).1.is_some()
         {
             self.above = self.place(line, line.text);
+            self.wrapped = line.text.into();
         }
         let text = parts.map_or(line.text, |parts| parts.2);
         if let Some((length, is_command)) = heading(text) {

@@ -20,14 +20,16 @@ pub struct OpenScTool {
 }
 
 /// The bytes of a row whose length is not declared. Its column of characters may look like hex.
-fn bytes_of(text: &str) -> Option<Bytes> {
+/// Unless a row `is_due`, that column must be right.
+fn bytes_of(text: &str, is_due: bool) -> Option<Bytes> {
     let shown = |byte: u8| if (0x20..0x7F).contains(&byte) { char::from(byte) } else { '.' };
     let rows = (1..=row(text, ROW).0.0.len()).rev().map(|count| row(text, count));
     let has_its_column = |(bytes, column): &(Bytes, &str)| {
         let visible = |c: &char| !matches!(c, ' ' | '`');
         bytes.filled().into_iter().map(shown).filter(visible).eq(column.chars().filter(visible))
     };
-    let is_edited = |(bytes, column): &(Bytes, &str)| column.is_empty() || bytes.0.len() > 2;
+    let is_edited =
+        |(bytes, column): &(Bytes, &str)| is_due && (column.is_empty() || bytes.0.len() > 2);
     rows.clone().find(has_its_column).or(rows.take(1).find(is_edited)).map(|(bytes, _)| bytes)
 }
 
@@ -63,7 +65,8 @@ impl Parser for OpenScTool {
             entries.push((line.place(), Fact::Failure(code)));
             self.is_waiting = false;
         } else if let Some((_, data, _)) = &mut self.response {
-            let Some(bytes) = bytes_of(text) else { return };
+            let lacks_rows = data.0.len() % ROW == 0 && !(1..=data.0.len()).contains(&self.wanted);
+            let Some(bytes) = bytes_of(text, lacks_rows) else { return };
             self.short.take_if(|_| data.0.len() + bytes.0.len() >= self.wanted);
             if data.0.len() % ROW != 0 || !extend(data, bytes) {
                 self.response = None;

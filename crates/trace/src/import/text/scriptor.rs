@@ -1,5 +1,7 @@
 //! What pcsc-tools' `scriptor` prints, and `cardrig apdu`.
 
+use cardrig_wire::apdu::Command;
+
 use super::card::atr;
 use super::words::{ROW, extend, hex};
 use super::{Line, Parser};
@@ -10,6 +12,8 @@ use crate::{Bytes, Code};
 pub struct Scriptor {
     /// The last line that may be a command. Only a response tells it from quoted hex.
     command: Option<(Place, Bytes)>,
+    /// The number of the last line that was all hex.
+    last_row: usize,
     response: Option<(Place, Bytes)>,
     /// Whether the log has shown itself to be scriptor's.
     is_known: bool,
@@ -30,6 +34,26 @@ impl Scriptor {
         if !extend(bytes, row) || is_last || is_short && !self.has_meanings {
             self.has_meanings |= is_last;
             self.release_response(is_last, entries);
+        }
+    }
+
+    /// Takes a line that may be a command, its echo, or the rest of one that mail has wrapped.
+    fn take_command(&mut self, line: &Line<'_>, bytes: Bytes, entries: &mut Vec<Entry>) {
+        let follows = std::mem::replace(&mut self.last_row, line.number) + 1 == line.number;
+        let mut is_echo = false;
+        if let Some((_, last)) = &mut self.command {
+            is_echo = last.0.starts_with(&bytes.0);
+            let lacks_bytes = Command::parse(&last.filled()).is_none();
+            if follows && lacks_bytes && !is_echo {
+                extend(last, bytes);
+                return;
+            }
+        }
+        if line.is_quoted && bytes.0.len() >= 4 {
+            if self.is_known && !is_echo {
+                self.release_command(entries);
+            }
+            self.command = Some((line.place(), bytes));
         }
     }
 
@@ -73,12 +97,8 @@ impl Parser for Scriptor {
             entries.push((line.place(), Fact::Failure(code)));
         } else if self.response.is_some() {
             self.take_row(text, entries);
-        } else if let Some(bytes) = hex(text).filter(|bytes| line.is_quoted && bytes.0.len() >= 4) {
-            // In a quoted log, its echo comes first.
-            if self.is_known && self.command.as_ref().is_some_and(|(_, last)| *last != bytes) {
-                self.release_command(entries);
-            }
-            self.command = Some((line.place(), bytes));
+        } else if let Some(bytes) = hex(text).filter(|bytes| !bytes.0.is_empty()) {
+            self.take_command(line, bytes, entries);
         }
     }
 

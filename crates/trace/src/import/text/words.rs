@@ -44,6 +44,11 @@ pub fn row(mut text: &str, most: usize) -> (Bytes, &str) {
     (bytes, text)
 }
 
+/// Whether `text` is a row of a dump, whose last column may hold anything.
+pub fn is_row(text: &str) -> bool {
+    row(text, 3).0.0.len() == 3
+}
+
 /// Adds the `rest` of a line that was wrapped. False if no APDU is that long.
 pub fn extend(bytes: &mut Bytes, rest: Bytes) -> bool {
     let fits = bytes.0.len() + rest.0.len() <= MAX_COMMAND;
