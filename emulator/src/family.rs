@@ -2,12 +2,13 @@
 
 use cardrig_chip::{Chip, ChipSpec, Eeprom};
 use cardrig_os::{Family, Os, Supplies};
+use schemars::{Schema, SchemaGenerator};
 use serde_json::Value;
 
 use crate::Error;
 use crate::profile::Profile;
 
-const FAMILIES: &[Entry] = &[
+pub const FAMILIES: &[Entry] = &[
     Entry::of::<cardrig_cardos::CardOs>(),
     Entry::of::<cardrig_starcos_s::StarcosS>(),
     Entry::of::<cardrig_starcos3::Starcos3>(),
@@ -23,16 +24,18 @@ pub struct Machine {
 }
 
 pub struct Entry {
-    name: &'static str,
+    pub name: &'static str,
     /// A new card from a profile, its chip and a seed.
     pub make: fn(&Profile<'_>, &ChipSpec, u64) -> Result<Machine, Error>,
     /// The OS of a saved card, with an erased EEPROM.
     pub restore: fn(&Value, &ChipSpec) -> Result<Machine, serde_json::Error>,
+    /// The schemas of its `[settings]` and its `[contents]`.
+    pub schemas: fn(&mut SchemaGenerator) -> [Schema; 2],
 }
 
 impl Entry {
     const fn of<F: Family>() -> Self {
-        Self { name: F::NAME, make: make::<F>, restore: restore::<F> }
+        Self { name: F::NAME, make: make::<F>, restore: restore::<F>, schemas: schemas::<F> }
     }
 }
 
@@ -65,4 +68,8 @@ fn restore<F: Family>(settings: &Value, spec: &ChipSpec) -> Result<Machine, serd
     let os = F::new(serde_json::from_value(settings.clone())?, &spec.eeprom);
     let eeprom = Eeprom::erased(&spec.eeprom, os.eeprom_size());
     Ok(Machine { os: Box::new(os), eeprom, settings: settings.clone() })
+}
+
+fn schemas<F: Family>(generator: &mut SchemaGenerator) -> [Schema; 2] {
+    [generator.subschema_for::<F::Settings>(), generator.subschema_for::<F::Contents>()]
 }

@@ -21,5 +21,5 @@ pub use card::{Card, Report};
 pub use catalogue::{BuiltIn, Kind, built_ins};
 pub use error::Error;
 pub use fault::{Fault, ReaderEffect};
-pub use profile::{Credentials, Interface, ReaderSpec};
+pub use profile::{Credentials, Interface, ReaderSpec, schema};
 pub use replay::{Mismatch, Replay};

@@ -4,6 +4,7 @@ mod apdu;
 mod credentials;
 mod ctl;
 mod images;
+mod packaging;
 mod profiles;
 mod readers;
 mod run;

@@ -97,3 +97,61 @@ fn a_bad_profile_is_refused_with_its_file_line_and_cause() {
         desk.fails("cardrig show bad.toml", &[place, cause]);
     }
 }
+
+#[test]
+fn a_profile_reads_only_below_its_folder_unless_more_is_allowed() {
+    let desk = Desk::default();
+    desk.write("secret", "mine");
+    desk.write("base.toml", "");
+    desk.ok(
+        "mkdir -p theirs/inner; ln -s ../secret theirs/link; mkfifo theirs/pipe; cp secret theirs",
+    );
+    let file =
+        |path: &str| format!("extends = 'scosta-cl'\ncontents.files.'3F00/0123'.file = '{path}'");
+    let whole = desk.path("secret").display().to_string();
+    for profile in [
+        file("../secret"),
+        file("link"),
+        file("inner/../../secret"),
+        file(&whole),
+        "extends = ['scosta-cl', '../base.toml']".into(),
+    ] {
+        desk.write("theirs/card.toml", profile);
+        let words = ["card.toml:", "outside the profile's folder", "CARDRIG_ALLOW_READ="];
+        desk.fails("cardrig show theirs/card.toml", &words);
+        desk.fails("cd theirs; CARDRIG_ALLOW_READ=: cardrig show card.toml", &words);
+        desk.ok("CARDRIG_ALLOW_READ=/nowhere:$PWD cardrig show theirs/card.toml");
+    }
+    // Being extended gives it no more.
+    desk.write("theirs/card.toml", file("../secret"));
+    desk.write("mine.toml", "extends = 'theirs/card.toml'");
+    desk.fails("cardrig show mine.toml", &["theirs/card.toml:2:", "outside"]);
+    desk.write("theirs/card.toml", file("inner/../secret"));
+    desk.ok("cardrig show mine.toml");
+    desk.write("theirs/card.toml", file("pipe"));
+    desk.fails("cardrig show mine.toml", &["not a file"]);
+}
+
+#[test]
+fn each_limit_has_its_refusal() {
+    let desk = Desk::default();
+    for link in 0..40 {
+        desk.write(&format!("{link}.toml"), format!("extends = '{}.toml'", link + 1));
+    }
+    let nested =
+        |open: &str, inner, close: &str| open.repeat(100_000) + inner + &close.repeat(100_000);
+    let file = "extends = 'scosta-cl'\ncontents.files.'3F00/0123'";
+    for (profile, cause) in [
+        ("extends = '0.toml'".into(), "32 files at most"),
+        (" ".repeat(4 << 20) + "\n", "limit of 4 MiB"),
+        (format!("story = {}", nested("[", "", "]")), "nest 80 deep at most"),
+        (format!("story = {}", nested("{a=", "1", "}")), "nest 80 deep at most"),
+        (format!("{}a = 1", "a.".repeat(100_000)), "nest 80 deep at most"),
+        (format!("{file}.data = '{}'", nested("30{", "", "}")), "nest 32 deep at most"),
+        (format!("{file}.access.read = '{}'", nested("(", "always", ")")), "nest 8 deep at most"),
+        ("extends = 'oic'\nchip.eeprom.size = 2000000".into(), "1048576"),
+    ] {
+        desk.write("bad.toml", profile);
+        desk.fails("cardrig show bad.toml", &[".toml", cause]);
+    }
+}

@@ -109,10 +109,10 @@ fn the_root_vouches_for_another_ca_of_either_length() {
 #[test]
 fn a_device_key_of_768_bits_takes_profile_02() {
     let ((file, device), key, desk) = (short_key(), short_key().1, Desk::default());
-    let path = file.path();
+    std::fs::copy(file.path(), desk.path("short.pem")).unwrap();
     desk.write(
         "short.toml",
-        format!("extends = 'oic-3.0'\ncontents.files.3F00.keys.device.private = '{path}'"),
+        "extends = 'oic-3.0'\ncontents.files.3F00.keys.device.private = 'short.pem'",
     );
     let own = issue(CA, &rsa_key("ca"), SERIAL, ALL_DATA, &key.public);
     let mut terminal = Terminal::at(desk.path("short.toml"), IDD);

@@ -16,6 +16,7 @@ mod reader;
 mod rig;
 mod tracer;
 pub mod vpcd;
+mod waiting;
 
 pub use background::Background;
 pub use dialogue::{Dialogue, Exchange};

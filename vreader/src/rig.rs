@@ -12,7 +12,7 @@ use tokio::sync::{Mutex, Notify, watch};
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use crate::pcsc::{Patient, ReaderState, Slot};
-use crate::{Options, Reader};
+use crate::{Options, Reader, waiting};
 
 /// How long a change waits for a pcscd to take note of it.
 const FOLLOWER_WAIT: Duration = Duration::from_secs(5);
@@ -78,7 +78,7 @@ impl Rig {
                 .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic())),
         };
         if !delay.is_zero() {
-            sleep_until(began + delay).await;
+            waiting::until(began + delay).await;
         }
         let (state, alarm) = (slot.state(), slot.alarm());
         self.states.send_if_modified(|states| {

@@ -1,10 +1,11 @@
 //! The ALGO byte of an object (2.4).
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::settings::Feature;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Algorithm {
     DesEcb = 0x00,

@@ -113,7 +113,7 @@ impl Card<'_> {
             [file.record_count] = count.try_into().map_err(|_| WRONG_DATA)?;
             file.newest_record = file.record_count.saturating_sub(1);
             let present = file.records()?.numbers(&self.store, None).len();
-            ensure(present == file.record_count.into(), WRONG_DATA)?;
+            ensure(present == usize::from(file.record_count), WRONG_DATA)?;
         }
         fci.finish()?;
         self.save_file(&mut file);

@@ -3,6 +3,7 @@
 use bitflags::bitflags;
 use cardrig_os::{Charge, FileId, Node, NodeId, RecordLayout, Records};
 use cardrig_wire::Status;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::card::Card;
@@ -12,7 +13,7 @@ use crate::status::*;
 use crate::template::NONE;
 
 /// The file type byte (3.6).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum FileType {
     Binary = 0x01,

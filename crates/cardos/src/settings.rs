@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cardrig_wire::hex::HexArray;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A profile's `[settings]`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Settings {
     pub(crate) revision: Revision,
@@ -29,7 +30,9 @@ pub struct Settings {
 pub(crate) type PackageId = HexArray<6>;
 
 /// What a package or the ROM can add (2.6.3).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Feature {
     DeleteFile,
@@ -54,7 +57,9 @@ pub(crate) enum Feature {
 }
 
 /// A generation of the OS.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 pub(crate) enum Revision {
     #[serde(rename = "m4.00")]
     M400,

@@ -1,12 +1,13 @@
 //! What a card keeps outside its file system: its phase, its system keys and its serial number.
 
 use cardrig_chip::Address;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::card::Card;
 
 /// A life cycle phase (2.2.3), with the code that GET DATA gives for it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Phase {
     #[default]

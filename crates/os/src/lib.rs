@@ -13,6 +13,7 @@ mod journal;
 mod layout;
 mod records;
 mod setup;
+mod spanned;
 mod store;
 mod tree;
 
@@ -26,8 +27,8 @@ pub use heap::{Extent, Heap};
 pub use journal::Journal;
 pub use layout::Layout;
 pub use records::{RecordError, RecordLayout, Records};
-pub use serde_spanned::Spanned;
 pub use setup::*;
+pub use spanned::Spanned;
 pub use store::Store;
 pub use tree::{ATTRIBUTES, Charge, FileId, NoRoom, Node, NodeId, Tree};
 

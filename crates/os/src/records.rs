@@ -146,7 +146,7 @@ impl Records {
                 _ => Err(RecordError::NotTlv),
             },
             RecordLayout::LinearFixed(length) | RecordLayout::Cyclic(length) => {
-                ensure(record.len() == length.into(), RecordError::Length)
+                ensure(record.len() == usize::from(length), RecordError::Length)
             }
             RecordLayout::LinearVariable { longest, .. } => {
                 ensure((1..=longest.into()).contains(&record.len()), RecordError::Length)

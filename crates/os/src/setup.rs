@@ -6,6 +6,7 @@ use std::ops::Range;
 use cardrig_chip::{Chip, EepromSpec};
 use cardrig_pkcs15::Token;
 use cardrig_wire::hex::{self, Hex};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -17,10 +18,10 @@ pub trait Family: Os + Sized + 'static {
     const NAME: &'static str;
 
     /// The profile's `[settings]`: what is in ROM. An image keeps them.
-    type Settings: Serialize + DeserializeOwned;
+    type Settings: Serialize + DeserializeOwned + JsonSchema;
 
     /// The profile's `[contents]`: what is put into the EEPROM of a new card.
-    type Contents: DeserializeOwned + Default;
+    type Contents: DeserializeOwned + Default + JsonSchema;
 
     /// The OS for a chip with `eeprom`.
     fn new(settings: Self::Settings, eeprom: &EepromSpec) -> Self;

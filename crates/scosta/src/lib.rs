@@ -21,6 +21,7 @@ use cardrig_os::iso::Volume;
 use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError, Supplies};
 use cardrig_wire::Traffic;
 use cardrig_wire::apdu::{Header, Response};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use card::{Card, Session};
@@ -37,7 +38,7 @@ pub struct Scosta {
 }
 
 /// A profile's `[settings]`, of which there are none.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {}
 

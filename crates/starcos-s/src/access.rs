@@ -3,6 +3,7 @@
 use std::fmt;
 
 use cardrig_wire::hex;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 /// A state of the MF's or the DF's machine. 0 ranks highest, and 15 lowest.
@@ -16,7 +17,7 @@ impl Default for State {
 }
 
 /// An access condition byte.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 pub struct Condition(pub u8);
 

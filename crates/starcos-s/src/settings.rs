@@ -1,10 +1,11 @@
 //! What is in a card's ROM.
 
 use cardrig_wire::hex::{Hex, HexArray};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A profile's `[settings]`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Settings {
     pub(crate) dialect: Dialect,
@@ -26,7 +27,7 @@ pub struct Settings {
 }
 
 /// The formats and status words that a card uses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub(crate) enum Dialect {
     #[serde(rename = "s1.2")]
     S,
@@ -35,7 +36,7 @@ pub(crate) enum Dialect {
 }
 
 /// How a key identifier holds its level and number (Key Management, Addressing).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum KidCoding {
     Iso,

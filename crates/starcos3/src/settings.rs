@@ -1,10 +1,11 @@
 //! What is in ROM. With every setting off, the card is the manual's.
 
 use cardrig_wire::hex::Hex;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A profile's `[settings]`.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Settings {
     /// The most bytes of data in an extended APDU. Without it there are only short ones.

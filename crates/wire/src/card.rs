@@ -3,6 +3,7 @@
 use std::num::NonZeroU8;
 use std::ops::Range;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::apdu::{Command, Header};
@@ -36,7 +37,7 @@ pub struct CardOptions {
 }
 
 /// The two ways in which T=0 can tell the right length.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub enum WrongLe {
     /// `6Cxx`: send the command again.
@@ -125,7 +126,8 @@ impl Context<'_> {
 
     /// If `part` of a command holds a secret: how many bytes come before that.
     pub fn public_part(&self, earlier: &[u8], part: &[u8]) -> Option<usize> {
-        let start: Vec<u8> = earlier.iter().chain(part).take(4).copied().collect();
+        let mut bytes = earlier.iter().chain(part).copied();
+        let start = [bytes.next()?, bytes.next()?, bytes.next()?, bytes.next()?];
         let public = 5_usize.saturating_sub(earlier.len());
         (self.traffic(&start)?.secret_command && public < part.len()).then_some(public)
     }

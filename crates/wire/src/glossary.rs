@@ -20,7 +20,7 @@ fn find(own: Terms, standard: Terms, bytes: &[u8]) -> Option<&'static str> {
     let fits = |pattern: &str| {
         let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0x0F]);
         let mut pairs = pattern.chars().zip(digits);
-        pairs.all(|(wanted, digit)| wanted.to_digit(16).is_none_or(|own| own == digit.into()))
+        pairs.all(|(wanted, digit)| wanted.to_digit(16).is_none_or(|own| own == u32::from(digit)))
     };
     own.iter().chain(standard).find(|(pattern, _)| fits(pattern)).map(|&(_, text)| text)
 }

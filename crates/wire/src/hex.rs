@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Deref;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Text that is not hex.
@@ -57,7 +58,7 @@ pub fn digits(byte: u8) -> [char; 2] {
 }
 
 /// Bytes that a profile or an image holds as hex text.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "String", into = "String")]
 pub struct Hex(pub Vec<u8>);
 
@@ -88,7 +89,9 @@ impl fmt::Debug for Hex {
 }
 
 /// Exactly `N` bytes that a profile or an image holds as hex text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(try_from = "Hex", into = "Hex")]
 pub struct HexArray<const N: usize>(pub [u8; N]);
 

@@ -59,8 +59,9 @@ impl Outbox {
 
     /// The reader has used the line: what was still unsent is void.
     pub fn heard(&mut self, burst: &Burst, turnaround: Cycles) {
-        let last_edge = burst.last_edge();
-        *self = Self { last_edge, free: last_edge + turnaround, ..Self::default() };
+        self.queue.clear();
+        (self.last_edge, self.free) = (burst.last_edge(), burst.last_edge() + turnaround);
+        (self.sent, self.repetitions, self.quiet_until) = (None, 0, Cycles(0));
     }
 
     /// Puts `outgoing` before all that waits.

@@ -1,5 +1,6 @@
 //! Protocol and parameters selection (clause 9).
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::atr::Atr;
@@ -11,7 +12,7 @@ pub(crate) const START: u8 = 0xFF;
 const HAS_RATE: u8 = 0x10;
 
 /// How a card meets a PPS request.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum PpsPolicy {

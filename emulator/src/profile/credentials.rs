@@ -7,6 +7,7 @@ use cardrig_pkcs15::{
     Certificate, Key, MaterialError, Token, Usage, read_key, unlock_bundle, unlock_key,
 };
 use cardrig_profiles::KEYS;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use toml::de::{DeTable, DeValue};
 
@@ -97,7 +98,7 @@ impl Credentials {
 }
 
 /// A profile's `[stand-ins]`: what credentials replace on a card that has no `[pkcs15]`.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct StandIns {
     /// The name of a built-in key and of its certificate.

@@ -6,9 +6,10 @@ use cardrig_wire::apdu::Command;
 use cardrig_wire::hex::{Hex, HexArray};
 use cardrig_wire::radio::{Antenna, BitRate, FrameSize, Kind};
 use cardrig_wire::{CardOptions, PpsPolicy, Status, WrongLe};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct LinkSpec {
     pub atr: Hex,
@@ -61,8 +62,9 @@ fn one() -> u8 {
     1
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(remote = "Self", deny_unknown_fields, rename_all = "kebab-case")]
+#[schemars(!remote)]
 pub struct Contactless {
     #[serde(rename = "type")]
     kind: Kind,

@@ -4,6 +4,7 @@ mod credentials;
 mod link;
 mod passport;
 mod reader;
+mod schema;
 mod sources;
 mod token;
 
@@ -11,11 +12,10 @@ use std::fmt::Display;
 use std::ops::Range;
 
 use cardrig_chip::ChipSpec;
-use cardrig_os::{Located, SetupError, Shelf};
+use cardrig_os::{Located, SetupError, Shelf, Spanned};
 use cardrig_pkcs15::Token;
 use cardrig_profiles::{CERTIFICATES, DATA, KEYS};
 use serde::de::DeserializeOwned;
-use toml::Spanned;
 use toml::de::{DeTable, ValueDeserializer};
 
 use crate::{Error, Fault, family, text};
@@ -23,6 +23,7 @@ pub use credentials::Credentials;
 use credentials::StandIns;
 pub use link::LinkSpec;
 pub use reader::{Interface, ReaderSpec};
+pub use schema::schema;
 pub use sources::{Origin, Sources, is_profile};
 use token::TokenSpec;
 
@@ -86,7 +87,8 @@ impl<'a> Profile<'a> {
     }
 
     pub fn section<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Error> {
-        let parse = |value: &Spanned<_>| T::deserialize(ValueDeserializer::from(value.clone()));
+        let parse =
+            |value: &toml::Spanned<_>| T::deserialize(ValueDeserializer::from(value.clone()));
         self.table
             .get(key)
             .map(parse)
@@ -147,7 +149,7 @@ impl<'a> Profile<'a> {
             return Ok(bytes);
         }
         let path = self.sources.origin_of(name.span()).resolve(name.get_ref());
-        text::read_bytes(&path).map_err(|cause| cause.to_string()).at(name)
+        path.and_then(|path| text::read_bytes(&path)).map_err(|cause| cause.to_string()).at(name)
     }
 
     pub fn extras(&self) -> Result<Extras, Error> {

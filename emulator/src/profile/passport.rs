@@ -3,9 +3,10 @@
 use cardrig_os::{Located, ReadFile, SetupError, Shelf, Spanned, load};
 use cardrig_passport::{Mrz, Passport, Picture};
 use cardrig_pkcs15::{Certificate, read_key};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PassportSpec {
     mrz: Spanned<Vec<String>>,

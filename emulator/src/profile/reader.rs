@@ -5,6 +5,7 @@ use std::path::Path;
 
 use cardrig_profiles::READERS;
 use cardrig_wire::{Frequency, Protocol};
+use schemars::JsonSchema;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 
@@ -15,8 +16,9 @@ use crate::Error;
 const EXTENDED: u32 = 0x1_0000;
 
 /// A model of reader. `docs/readers.md` describes its keys.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(remote = "Self", default, deny_unknown_fields, rename_all = "kebab-case")]
+#[schemars(!remote)]
 #[non_exhaustive]
 pub struct ReaderSpec {
     /// What PC/SC calls it, before its number.
@@ -27,6 +29,7 @@ pub struct ReaderSpec {
     pub protocol: Option<Protocol>,
     /// The clock that it gives a card with contacts.
     #[serde(deserialize_with = "clock")]
+    #[schemars(with = "String")]
     pub clock: Frequency,
     /// Its fastest rate, in bit/s.
     pub fastest: u32,
@@ -36,6 +39,7 @@ pub struct ReaderSpec {
     pub longest_data: u32,
     /// What it claims for that: `dwMaxAPDUDataSize`, or nothing.
     #[serde(deserialize_with = "advertised")]
+    #[schemars(extend("type" = ["integer", "string"], "pattern" = "^none$"))]
     pub advertised_data: Option<u32>,
     /// Whether it tells the host when a card asks for more time.
     pub forwards_wtx: bool,
@@ -46,7 +50,7 @@ pub struct ReaderSpec {
 }
 
 /// How a reader reaches a card.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Interface {

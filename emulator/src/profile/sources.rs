@@ -1,5 +1,6 @@
 //! A profile's files: the one that was named, and all that it extends.
 
+use std::env;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -11,6 +12,8 @@ use crate::{Error, text};
 
 /// The most files in one profile.
 const MOST_FILES: usize = 32;
+/// The variable with the folders that a profile may read beside its own.
+const ALLOWED: &str = "CARDRIG_ALLOW_READ";
 
 /// Where a profile comes from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,12 +30,24 @@ impl Origin {
         }
     }
 
-    /// A path that this profile names.
-    pub fn resolve(&self, path: &str) -> PathBuf {
-        match self {
-            Self::File(own) => own.parent().unwrap_or(Path::new("")).join(path),
-            Self::BuiltIn(_) => path.into(),
+    /// The file that this profile names as `path`, if it may read that.
+    pub fn resolve(&self, path: &str) -> Result<PathBuf, Error> {
+        let Self::File(own) = self else {
+            return Err(Error::new(path, "no built-in has this name"));
+        };
+        let folder = own.parent().unwrap_or(Path::new(""));
+        let path = folder.join(path);
+        let real = path.canonicalize().map_err(|error| Error::new(path.display(), error))?;
+        let allowed = env::var_os(ALLOWED).unwrap_or_default();
+        let folders = env::split_paths(&allowed).chain([folder.join(".")]);
+        if !folders.flat_map(|own| own.canonicalize()).any(|own| real.starts_with(own)) {
+            let outside = real.parent().unwrap_or(&real).display();
+            let cause =
+                format!("it is outside the profile's folder; {ALLOWED}={outside} allows it");
+            return Err(Error::new(path.display(), cause));
         }
+        // A pipe or a terminal would never end.
+        if real.is_file() { Ok(path) } else { Err(Error::new(path.display(), "it is not a file")) }
     }
 
     fn read(&self) -> Result<String, Error> {
@@ -94,8 +109,12 @@ impl Sources {
         let error = |offset, cause: &dyn std::fmt::Display| {
             Error::in_text(&origin.name(), &text, offset, cause)
         };
-        let table = DeTable::parse(&text)
-            .map_err(|e| error(e.span().unwrap_or_default().start, &e.message()))?;
+        let table = DeTable::parse(&text).map_err(|own| {
+            let is_deep = own.message().contains("recursion");
+            let cause =
+                if is_deep { "tables and lists nest 80 deep at most" } else { own.message() };
+            error(own.span().unwrap_or_default().start, &cause)
+        })?;
         let bases = match table.get_ref().get("extends") {
             None => Vec::new(),
             Some(value) => {
@@ -107,7 +126,7 @@ impl Sources {
             let at = base.span().start;
             let base = match base.get_ref() {
                 DeValue::String(path) if is_profile(Path::new(&**path)) => {
-                    Origin::File(origin.resolve(path))
+                    Origin::File(origin.resolve(path).map_err(|cause| error(at, &cause))?)
                 }
                 DeValue::String(name) => Origin::BuiltIn(name.to_string()),
                 _ => {

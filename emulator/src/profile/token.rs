@@ -2,16 +2,17 @@
 
 use std::collections::BTreeMap;
 
+use cardrig_os::Spanned;
 use cardrig_os::{Located, ReadFile, SetupError, Shelf, load};
 use cardrig_pkcs15::{Certificate, Key, Pin, Token, Usage, read_key};
 use cardrig_wire::hex::{self, HexArray};
+use schemars::JsonSchema;
 use serde::Deserialize;
-use toml::Spanned;
 
 /// The value of `certificate` or `puk` that takes an inherited one away.
 const NONE: &str = "none";
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TokenSpec {
     #[serde(default)]
@@ -24,7 +25,7 @@ pub struct TokenSpec {
     keys: BTreeMap<Spanned<String>, KeySpec>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct PinSpec {
     label: Option<String>,
@@ -36,7 +37,7 @@ struct PinSpec {
     puk_tries: Option<u8>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct KeySpec {
     label: Option<String>,
@@ -47,7 +48,7 @@ struct KeySpec {
     certificate: Option<Spanned<String>>,
 }
 
-#[derive(Debug, PartialEq, Eq, Deserialize)]
+#[derive(Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Use {
     Sign,

@@ -71,9 +71,14 @@ impl Desk {
         );
         command.env("HOME", self.0.path()).env("REPO", repository("")).env("LC_ALL", "C.UTF-8");
         command.env("PCSCLITE_CSOCK_NAME", NO_SERVICE);
-        for name in
-            ["CARDRIG_SOCKET", "OPENSC_CONF", "OPENSC_DRIVER", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"]
-        {
+        for name in [
+            "CARDRIG_ALLOW_READ",
+            "CARDRIG_SOCKET",
+            "OPENSC_CONF",
+            "OPENSC_DRIVER",
+            "XDG_CACHE_HOME",
+            "XDG_CONFIG_HOME",
+        ] {
             command.env_remove(name);
         }
         command

@@ -10,9 +10,12 @@ pub const TIME_REQUEST: u8 = 0x80;
 pub const HEADER: usize = 10;
 const LONGEST_MESSAGE: usize = 271;
 
+/// What came on the line.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Frame {
+    /// It has a whole header.
     Message(Vec<u8>),
+    /// Its length or its checksum is wrong.
     Damaged,
 }
 
@@ -20,6 +23,7 @@ fn xor(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, byte| sum ^ byte)
 }
 
+/// The frame for `message`.
 pub fn emit(message: &[u8]) -> Vec<u8> {
     [&START, message, &[xor(&START) ^ xor(message)]].concat()
 }

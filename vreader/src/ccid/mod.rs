@@ -19,7 +19,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::unix::pipe;
 
 use crate::Rig;
-use frame::Frame;
+pub use firmware::answer;
+pub use frame::{Frame, emit, take};
 
 /// The clock that the driver assumes when it works out rates and waiting times.
 const CLOCK: Frequency = Frequency::from_hertz(4_000_000).unwrap();
@@ -78,18 +79,17 @@ impl Terminal {
         rig.with_slot(0, |slot| slot.reader.power_down()).await;
         let mut input = Vec::new();
         loop {
-            match frame::take(&mut input) {
+            match take(&mut input) {
                 None => drop(self.input.read_buf(&mut input).await?),
                 Some(Frame::Damaged) => self.output.write_all(&frame::REFUSAL).await?,
                 Some(Frame::Message(message)) => {
                     // The real reader's two directions share one wire, so the host expects an echo.
-                    self.output.write_all(&frame::emit(&message)).await?;
-                    let mut reply = pin!(
-                        rig.with_slot(0, move |slot| firmware::answer(&mut slot.reader, &message))
-                    );
+                    self.output.write_all(&emit(&message)).await?;
+                    let mut reply =
+                        pin!(rig.with_slot(0, move |slot| answer(&mut slot.reader, &message)));
                     loop {
                         match tokio::time::timeout(SIGN_OF_LIFE, &mut reply).await {
-                            Ok(reply) => break self.output.write_all(&frame::emit(&reply)).await?,
+                            Ok(reply) => break self.output.write_all(&emit(&reply)).await?,
                             Err(_) => self.output.write_all(&[frame::TIME_REQUEST]).await?,
                         }
                     }

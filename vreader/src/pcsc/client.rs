@@ -18,6 +18,7 @@ use super::sharing::Handle;
 use super::{Patient, ReaderState, Slot, features};
 use crate::Rig;
 use crate::rig::GivenUp;
+use crate::waiting::stay_awake;
 
 /// How long a client may stop in the middle of a message before it is dropped.
 const STALL: Duration = Duration::from_secs(5);
@@ -110,6 +111,7 @@ impl Client {
                 _ = self.states.changed(), if waits => Some(Ok(())),
                 () = self.cancelled.notified(), if waits => Some(Err(Code::CANCELLED)),
                 input = self.stream.fill_buf() => if input?.is_empty() { return Ok(()) } else { None },
+                never = stay_awake(), if !waits => never,
             };
             let reply = match event {
                 Some(event) => self.stop_waiting(event),

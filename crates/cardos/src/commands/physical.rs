@@ -19,7 +19,7 @@ const ALLOCATE: u8 = 0x80;
 const ALLOCATE_DESCRIPTOR: u8 = 0x40;
 
 fn open_area(card: &Card<'_>) -> Option<Node> {
-    card.all(Kind::Area).into_iter().find(|area| area.name == OPEN.into())
+    card.all(Kind::Area).into_iter().find(|area| area.name == u16::from(OPEN))
 }
 
 /// INITIALIZE EEPROM (3.19).

@@ -2,13 +2,14 @@
 
 use cardrig_os::{Names, SetupError, Table, by_place, place_of};
 use cardrig_wire::hex;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::security::ALWAYS;
 use crate::template::NONE;
 
 /// `always`, `never`, or a right in hex.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 pub struct Condition(pub u8);
 
@@ -27,7 +28,7 @@ impl TryFrom<String> for Condition {
 }
 
 /// The SM objects for one action and direction.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Keys {
     enc: Option<hex::HexArray<1>>,

@@ -2,6 +2,7 @@
 
 use cardrig_os::{FileId, Located, Names, SetupError, Spanned, Table, data_or_text, first_problem};
 use cardrig_wire::hex::Hex;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::definitions::{self, Condition, Keys};
@@ -57,7 +58,7 @@ const EF_MESSAGING: &Names = &[
 ];
 
 /// The bits of the file status, and what a profile can do beyond them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum State {
     Deactivated = FileStatus::DEACTIVATED.bits() as isize,
@@ -69,7 +70,7 @@ enum State {
     Damaged = 0,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct FileSpec {
     #[serde(rename = "type")]

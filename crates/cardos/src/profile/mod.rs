@@ -11,6 +11,7 @@ use cardrig_os::{FileId, Located, SetupError, Spanned};
 use cardrig_pkcs15::Token;
 use cardrig_wire::Status;
 use cardrig_wire::hex::HexArray;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::card::Card;
@@ -22,7 +23,7 @@ use crate::system::{KEY_LENGTH, KEY_TRIES, Phase, SERIAL_LENGTH, SystemKey};
 use files::FileSpec;
 
 /// A profile's `[contents]`.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Contents {
     phase: Phase,
@@ -34,7 +35,7 @@ pub struct Contents {
     files: BTreeMap<Spanned<String>, FileSpec>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct KeySpec {
     value: HexArray<KEY_LENGTH>,

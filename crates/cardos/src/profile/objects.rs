@@ -3,6 +3,7 @@
 use cardrig_os::{Located, Names, SetupError, Spanned, Table, hex_key};
 use cardrig_wire::Status;
 use cardrig_wire::hex::{Hex, HexArray};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::definitions::{self, Condition, Keys};
@@ -33,7 +34,7 @@ const MESSAGING: &Names = &[
 pub const MOST_TRIES: u8 = 15;
 
 /// The bits of 2.3.1.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Bit {
     KeepRight,
@@ -69,7 +70,7 @@ impl From<Bit> for Flags {
 }
 
 /// The tt bits.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Usage {
     Public,
@@ -77,7 +78,7 @@ enum Usage {
     Both,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct ObjectSpec {
     algorithm: Algorithm,
@@ -187,7 +188,7 @@ impl ObjectSpec {
     }
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct EnvironmentSpec {
     /// Its AC RESTORE.

@@ -41,6 +41,11 @@ fn base(card: &Path, out: Option<&Path>) -> Result<String, Error> {
     let (Some(folder), Ok(whole)) = (folder, card.canonicalize()) else {
         return Ok(card.display().to_string());
     };
+    if !whole.starts_with(&folder) {
+        tracing::warn!(
+            "the profile is to lie in another folder than its base, and needs CARDRIG_ALLOW_READ there"
+        );
+    }
     Ok(whole.strip_prefix(folder).unwrap_or(&whole).display().to_string())
 }
 

@@ -6,6 +6,7 @@ mod calibrate;
 mod cards;
 mod clone;
 mod ctl;
+mod generate;
 mod new;
 mod record;
 mod replay;
@@ -57,6 +58,8 @@ pub enum Command {
     Clone(clone::Arguments),
     /// Fit a chip's costs to the times in a log
     Calibrate(calibrate::Calibrate),
+    /// Print the profiles' schema, the manual page or shell completions
+    Generate(generate::Generate),
 }
 
 impl Command {
@@ -87,6 +90,7 @@ pub fn perform(command: Command) -> Outcome {
         Command::Record(arguments) => record::record(&arguments),
         Command::Clone(arguments) => clone::clone(&arguments),
         Command::Calibrate(arguments) => calibrate::calibrate(&arguments),
+        Command::Generate(arguments) => generate::generate(&arguments),
     }
 }
 
@@ -100,9 +104,14 @@ fn quoted(word: impl AsRef<OsStr>) -> String {
     format!("'{}'", word.replace('\'', r"'\''"))
 }
 
-/// Prints a line. A reader that has seen enough, as `head` does, is no error.
+/// Prints a line, which may hold a stranger's text.
 fn print(line: impl Display) -> Result<(), Error> {
-    match writeln!(io::stdout(), "{}", crate::log::harmless(line)) {
+    print_as_is(&crate::log::harmless(line))
+}
+
+/// A reader that has seen enough, as `head` does, is no error.
+fn print_as_is(line: &str) -> Result<(), Error> {
+    match writeln!(io::stdout(), "{line}") {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Error::new("standard output", error))
         }

@@ -1,6 +1,7 @@
 //! A file and its control parameters.
 
 use cardrig_wire::tlv::ber::{Objects, emit};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::{Extent, FileId, Node, RecordLayout, Records};
@@ -20,7 +21,7 @@ pub mod tag {
 }
 
 /// A state of a file's life, with its status byte (table 13).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[allow(missing_docs)]
 pub enum LifeCycle {
@@ -57,7 +58,7 @@ impl LifeCycle {
 }
 
 /// How a file holds its content, with its bits in the file descriptor byte (table 14).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[allow(missing_docs)]
 pub enum Structure {

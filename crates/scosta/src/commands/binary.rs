@@ -5,6 +5,7 @@ use std::ops::Range;
 use cardrig_os::iso::rules::mode;
 use cardrig_os::iso::{Descriptor, File, Structure};
 use cardrig_os::{Extent, binary_address};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{DONE, Outcome, Request, read_out};
@@ -12,7 +13,7 @@ use crate::card::Card;
 use crate::status::*;
 
 /// What WRITE does, as its bits in the data coding byte (ISO 7816-4, table 87).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Writing {
     Once = 0x00,

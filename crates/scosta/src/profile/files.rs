@@ -5,6 +5,7 @@ use cardrig_os::{FileId, Located, ReadFile, SetupError, Spanned, Table, first_pr
 use cardrig_wire::hex;
 use cardrig_wire::tlv::Notation;
 use cardrig_wire::tlv::ber::{self, emit};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::access::{self, Access, Scope};
@@ -20,7 +21,7 @@ const REPOSITORIES: u8 = 0xFF;
 const SPARE_RECORDS: usize = 2;
 const RECORD_LENGTH: usize = 24;
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct FileSpec {
     #[serde(rename = "type")]

@@ -6,6 +6,7 @@ mod secrets;
 
 use cardrig_os::{SetupError, Supplies, Table, by_path};
 use cardrig_wire::hex::HexArray;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::card::{Card, SERIAL};
@@ -13,7 +14,7 @@ use access::Scope;
 use files::FileSpec;
 
 /// A profile's `[contents]`.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Contents {
     /// Without one, it is drawn from the seed.

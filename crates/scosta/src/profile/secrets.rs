@@ -6,6 +6,7 @@ use cardrig_os::{Located, ReadFile, SetupError, Shelf, Spanned, Table, first_pro
 use cardrig_wire::hex::{Hex, HexArray};
 use cardrig_wire::tlv::Notation;
 use cardrig_wire::tlv::ber::emit;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::access::Scope;
@@ -13,7 +14,7 @@ use crate::environment::{Iv, Template, tag};
 use crate::keys::ESTABLISHMENT;
 use crate::repository::{NUMBER, UNLIMITED, VALID, key_type};
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct PinSpec {
     pub number: u8,
@@ -25,7 +26,7 @@ pub struct PinSpec {
     disabled: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Use {
     Checksum = key_type::CHECKSUM as isize,
@@ -35,7 +36,7 @@ enum Use {
     External = key_type::EXTERNAL as isize,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct KeySpec {
     pub number: u8,
@@ -111,7 +112,7 @@ impl KeySpec {
     }
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TemplateSpec {
     key: Option<Spanned<String>>,

@@ -4,6 +4,7 @@ use cardrig_os::{
     FileId, Located, Names, SetupError, Spanned, Table, by_place, data_or_text, first_problem,
 };
 use cardrig_wire::hex::Hex;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::keys::KeySpec;
@@ -31,7 +32,7 @@ const EF_ACCESS: &Names = &[
     ("secure-decrease", file::access::SECURE_DECREASE),
 ];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum FileType {
     Df,
@@ -43,7 +44,7 @@ enum FileType {
     Compute,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct FileSpec {
     #[serde(rename = "type")]

@@ -3,6 +3,7 @@
 use cardrig_crypto::des::BLOCK;
 use cardrig_os::{Located, SetupError, Spanned, data_or_text, first_problem, hex_key};
 use cardrig_wire::hex::{Hex, HexArray};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::refused;
@@ -14,7 +15,7 @@ use crate::rsa;
 use crate::settings::KidCoding;
 
 /// A number of tries that a counter can hold.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(try_from = "u8")]
 pub struct TriesSpec(pub u8);
 
@@ -25,7 +26,7 @@ impl TryFrom<u8> for TriesSpec {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Usage {
     Pin,
@@ -61,7 +62,7 @@ impl Usage {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Write {
     #[default]
@@ -70,7 +71,7 @@ enum Write {
     Often = write::OFTEN as isize,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct KeySpec {
     usage: Vec<Usage>,

@@ -7,6 +7,7 @@ mod token;
 use cardrig_os::{FileId, SetupError, Table, by_path, first_problem};
 use cardrig_pkcs15::Token;
 use cardrig_wire::hex::HexArray;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::card::Card;
@@ -17,7 +18,7 @@ use files::FileSpec;
 use keys::TriesSpec;
 
 /// A profile's `[contents]`.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Contents {
     completed: bool,

@@ -116,7 +116,7 @@ pub fn search(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
     if ef.structure() != Structure::LinearVariable {
         let length = ef.descriptor.record_length;
         let is_fixed = ef.structure() == Structure::LinearFixed;
-        ensure(!(is_fixed && form == STANDARD) || data.len() == length.into(), WRONG_LENGTH)?;
+        ensure(!(is_fixed && form == STANDARD) || data.len() == usize::from(length), WRONG_LENGTH)?;
         ensure(!matches!(query.start, Start::Offset(offset) if offset >= length), WRONG_STRUCTURE)?;
     }
 

@@ -163,8 +163,9 @@ const TABLE: &[Instruction] = &[
 pub fn find(Header { cla, ins, p1, p2 }: Header) -> Result<&'static Instruction, Status> {
     let class = if cla & 0xE0 == ISO { ISO } else { cla & 0xF0 };
     ensure(TABLE.iter().any(|row| row.class == class) && cla & 0x0C != 0x04, WRONG_CLA)?;
-    ensure(TABLE.iter().any(|row| row.ins == ins), WRONG_INS)?;
-    let mut rows = TABLE.iter().filter(|row| (row.class, row.ins) == (class, ins)).peekable();
+    let first = TABLE.iter().position(|row| row.ins == ins).ok_or(WRONG_INS)?;
+    let mut rows =
+        TABLE[first..].iter().filter(|row| (row.class, row.ins) == (class, ins)).peekable();
     rows.peek().ok_or(WRONG_CLA)?;
     let parameters = u16::from_be_bytes([p1, p2]);
     rows.find(|row| parameters & row.parameters.0 == row.parameters.1).ok_or(WRONG_P1_P2)

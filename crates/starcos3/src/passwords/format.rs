@@ -1,6 +1,7 @@
 //! How passwords travel and how they are stored ("Transmission Formats for PINs", "Storage Format").
 
 use cardrig_crypto::des::{self, BLOCK};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::status::*;
@@ -10,7 +11,7 @@ const MOST_DIGITS: usize = 12;
 /// Only a transport password is shorter than its storage format says, and none is shorter than this.
 const LEAST: usize = 4;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Transmission {
     #[serde(rename = "format-1")]

@@ -5,6 +5,7 @@ use cardrig_os::{Located, SetupError, Spanned};
 use cardrig_wire::hex;
 use cardrig_wire::tlv::Notation;
 use cardrig_wire::tlv::ber::emit;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::directory::Directory;
@@ -12,7 +13,7 @@ use crate::commands::certificate_tag as tag;
 use crate::reserved::CERTIFICATE_PROFILES;
 use crate::reserved::tag::{ENVIRONMENT, ENVIRONMENT_NUMBER};
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct CertificateProfile {
     header_list: Notation,
@@ -22,7 +23,7 @@ pub struct CertificateProfile {
     cases: Vec<Spanned<Case>>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct Case {
     signed_by: Option<String>,

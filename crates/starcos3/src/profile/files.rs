@@ -3,6 +3,7 @@
 use cardrig_os::iso::{Draft, LifeCycle, Structure};
 use cardrig_os::{FileId, ReadFile, SetupError, Spanned, Table};
 use cardrig_wire::tlv::Notation;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::access::{Access, by_name};
@@ -11,7 +12,7 @@ use super::keys::KeySpec;
 use super::passwords::PasswordSpec;
 use super::templates::Selection;
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct FileSpec {
     #[serde(rename = "type")]
@@ -46,7 +47,7 @@ pub struct FileSpec {
 }
 
 /// A data object, or a template's tag with the rule for MSE SET.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct ObjectSpec {
     pub data: Option<Notation>,

@@ -10,6 +10,7 @@ use cardrig_pkcs15::AnyKey;
 use cardrig_wire::hex::Hex;
 use cardrig_wire::tlv::Notation;
 use cardrig_wire::tlv::ber::emit;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::access::{self, Access};
@@ -26,7 +27,7 @@ use crate::reserved::{self, PRIVATE_KEY_FILES, PUBLIC_KEY_FILES};
 const EXPORT: usize = 360;
 
 /// What comes into RAM under a description.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Volatile {
     Session,
@@ -35,7 +36,7 @@ pub enum Volatile {
     Curve,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct KeySpec {
     pub number: u8,

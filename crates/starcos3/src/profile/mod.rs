@@ -19,6 +19,7 @@ use cardrig_os::iso::{Structure, Volume};
 use cardrig_os::{FileId, Located, SetupError, Spanned, Supplies, Table, by_path};
 use cardrig_wire::hex::Hex;
 use cardrig_wire::tlv::{Notation, ber};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::passwords::Transmission;
@@ -28,7 +29,7 @@ use directory::Directory;
 use files::FileSpec;
 
 /// A profile's `[contents]`.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Contents {
     /// For a token without one, it is drawn from the seed.

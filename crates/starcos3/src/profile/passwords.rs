@@ -3,6 +3,7 @@
 use cardrig_os::iso::messaging::crt;
 use cardrig_os::{Located, REST, SetupError, Spanned, Table, first_problem};
 use cardrig_wire::tlv::ber::emit;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::access::{self, Access, by_name, environment_number};
@@ -13,7 +14,7 @@ use crate::passwords::{
 };
 use crate::reserved::tag;
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct PasswordSpec {
     pub number: u8,
@@ -37,7 +38,7 @@ pub struct PasswordSpec {
     pub resetting_code: Option<CodeSpec>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct CodeSpec {
     #[serde(default)]

@@ -6,6 +6,7 @@ use std::fmt;
 use cardrig_os::iso::messaging::{crt, usage};
 use cardrig_os::{Located, SetupError, Spanned, Table, first_problem, hex_key};
 use cardrig_wire::tlv::ber::emit;
+use schemars::JsonSchema;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
@@ -39,7 +40,7 @@ fn slot(name: &str) -> Result<Slot, String> {
     })
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Padding {
     Pkcs1 = indicator::PKCS1 as isize,
@@ -48,8 +49,9 @@ pub enum Padding {
 }
 
 /// An algorithm of a key: a name, or a table with the name and options.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(remote = "Self", default, deny_unknown_fields, rename_all = "kebab-case")]
+#[schemars(!remote, extend("type" = ["string", "object"]))]
 pub struct Use {
     pub name: String,
     /// The one environment in which it holds.
@@ -96,7 +98,7 @@ impl<'de> Deserialize<'de> for Use {
 }
 
 /// What an environment selects for one use.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Selection {
     key: Option<String>,

@@ -10,6 +10,7 @@ mod frame;
 mod reader_activation;
 mod reader_blocks;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use card_activation::CardSide;
@@ -21,7 +22,7 @@ use crate::{Cycles, Frequency, Rate};
 pub const CARRIER: Frequency = Frequency::from_hertz(13_560_000).unwrap();
 
 /// The two kinds of modulation, each with its own frames and activation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[allow(missing_docs)]
 pub enum Kind {
     A,
@@ -29,7 +30,9 @@ pub enum Kind {
 }
 
 /// A bit rate: 106 kbit/s, doubled up to three times.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(try_from = "u16", into = "u16")]
 pub struct BitRate(u8);
 
@@ -75,7 +78,7 @@ impl From<BitRate> for u16 {
 }
 
 /// The most bytes in a frame, by its code FSCI or FSDI (14443-4, 5.1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "u16", into = "u16")]
 pub struct FrameSize(u8);
 

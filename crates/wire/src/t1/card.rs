@@ -163,8 +163,9 @@ impl CardSide {
         let now = burst.end();
         self.command.extend(data);
         if !more {
-            let (command, allowed) = (mem::take(&mut self.command), card.link.block_waiting_time());
-            let (bytes, ready, secret) = card.execute(now, &command, allowed)?;
+            let allowed = card.link.block_waiting_time();
+            let (bytes, ready, secret) = card.execute(now, &self.command, allowed)?;
+            self.command.clear();
             self.respond(card, burst, Outbound { bytes, secret, ready, sent: 0..0 }, 1);
         } else if self.command.len() > MAX_COMMAND {
             self.command.clear();

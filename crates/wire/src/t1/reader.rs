@@ -110,6 +110,9 @@ impl ReaderSide {
         let mut response = Vec::new();
         while let Block::Information { more, data, .. } = reply {
             self.expected = !self.expected;
+            if !more && response.is_empty() {
+                return Ok(Some(data));
+            }
             let stalled = data.is_empty();
             response.extend(data);
             if !more {

@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::ber;
@@ -9,7 +10,7 @@ use crate::hex;
 
 /// Bytes from hex, "text" in quotes, and braces, which stand for the BER length and the bytes of
 /// what they hold. `#` starts a comment.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 pub struct Notation(pub Vec<u8>);
 
