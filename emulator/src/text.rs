@@ -32,17 +32,21 @@ pub fn read_from(input: impl Read, name: &str) -> Result<Vec<u8>, Error> {
     Ok(bytes)
 }
 
-/// Decodes UTF-8, UTF-16 or else Windows-1252, and ends each line with a line feed alone.
+/// Decodes UTF-16, or UTF-8 in which any other byte is Windows-1252, and ends each line with a
+/// line feed alone.
 pub fn decode(bytes: &[u8]) -> String {
-    use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-    // A byte order mark overrides this guess.
-    let guess = match bytes {
-        [0, 1..=0x7F, ..] => UTF_16BE,
-        [1..=0x7F, 0, ..] => UTF_16LE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
+    use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+    let other = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let text = match bytes {
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => UTF_16BE.decode(bytes).0,
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => UTF_16LE.decode(bytes).0,
+        _ => bytes
+            .utf8_chunks()
+            .flat_map(|own| [own.valid().into(), other(own.invalid())])
+            .collect::<String>()
+            .into(),
     };
-    guess.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
+    text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// Reads a span of time, such as `250ms` or `1.5s`.

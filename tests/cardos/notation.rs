@@ -1,40 +1,13 @@
 //! Short ways to write cards and commands.
 
-use cardrig_test_support::{Terminal, bytes};
+use cardrig_test_support::Terminal;
+pub use cardrig_test_support::coded as hex;
 pub use cardrig_wire::hex::spaced;
 
 /// The two versions that the manual covers.
 pub const MANUAL: [&str; 2] = ["m4.00", "m4.01"];
 /// One version of each revision.
 pub const REVISIONS: [&str; 3] = ["m4.00", "m4.01", "4.3b"];
-
-/// Bytes as a dialogue writes them. Parentheses put a length byte before what they hold.
-pub fn hex(text: &str) -> Vec<u8> {
-    let mut open = vec![Vec::new()];
-    for (index, piece) in text.split('"').enumerate() {
-        if index % 2 == 1 {
-            open.last_mut().unwrap().extend(piece.bytes());
-            continue;
-        }
-        for word in piece.replace('(', " ( ").replace(')', " ) ").split_whitespace() {
-            let more = match (word, word.split_once('*')) {
-                ("(", _) => {
-                    open.push(Vec::new());
-                    continue;
-                }
-                (")", _) => {
-                    let inner = open.pop().unwrap();
-                    [vec![inner.len().try_into().unwrap()], inner].concat()
-                }
-                (_, Some((byte, count))) => bytes(byte).repeat(count.parse().unwrap()),
-                _ => bytes(word),
-            };
-            open.last_mut().unwrap().extend(more);
-        }
-    }
-    assert_eq!(open.len(), 1, "{text}");
-    open.remove(0)
-}
 
 /// The built-in `cardos-NAME`, with more of a profile.
 pub fn card(name: &str, more: &str) -> Terminal {

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use cardrig_test_support::properties::parts;
 use cardrig_test_support::{Terminal, repository};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -16,20 +17,10 @@ const GUARDED: [u8; 16] = [
     0x04, 0x24, 0x2A, 0x2C, 0x30, 0x32, 0x44, 0x46, 0x88, 0xB0, 0xB2, 0xD6, 0xDA, 0xDC, 0xE0, 0xE2,
 ];
 
-/// The commands of the dialogues, in their order.
-fn plausible_commands() -> Vec<Vec<u8>> {
-    let folder = fs::read_dir(repository("tests/cardos/dialogues")).unwrap();
-    let mut paths: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
-    paths.sort();
-    let texts = paths.iter().map(|path| fs::read_to_string(path).unwrap());
-    let text = texts.collect::<String>().replace("\\\n", "");
-    text.lines().filter_map(|line| line.strip_prefix('>')).map(hex).collect()
-}
-
 /// Runs of plausible commands, of which some have a byte changed or their data cut, with arbitrary
 /// bytes in between.
 fn sessions() -> impl Strategy<Value = Vec<Vec<u8>>> {
-    let known = plausible_commands();
+    let known = parts("tests/cardos/dialogues").concat();
     let byte = prop_oneof![any::<u8>(), 0..4u8, Just(0xFF), Just(0x0C)];
     let changes = vec((0..8, any::<Index>(), byte), 1..30);
     let run = (0..known.len(), changes).prop_map(move |(start, changes)| {

@@ -155,3 +155,30 @@ fn each_limit_has_its_refusal() {
         desk.fails("cardrig show bad.toml", &[".toml", cause]);
     }
 }
+
+#[test]
+fn a_profile_is_read_as_editors_save_it() {
+    let desk = Desk::default();
+    let text = "extends = 'scosta-cl'\r\n[contents.files.'3f00/0123']\r\ntext = 'Grüße'\r\naccess.read = 'always'";
+    let wide =
+        |text: String, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    for bytes in [
+        format!("\u{FEFF}{text}").into_bytes(),
+        text.chars().map(|c| c as u8).collect(),
+        [b"# Latin-1: \xFC\n", text.as_bytes()].concat(),
+        wide(format!("\u{FEFF}{text}"), u16::to_le_bytes),
+        wide(text.into(), u16::to_be_bytes),
+    ] {
+        desk.write("my cärd (1).TOML", bytes);
+        let read = "cardrig apdu my*.TOML 00A4000C020123 00B0000000";
+        desk.shows(read, &["< 47 72 C3 BC C3 9F 65 90 00"]);
+    }
+    for (text, cause) in [
+        ("extends\u{A0}= 'oic'", "U+00A0"),
+        ("extends = \u{201C}oic\u{201D}", "U+201C"),
+        ("```toml\nextends = 'oic'\n```", "Markdown"),
+    ] {
+        desk.write("pasted.toml", text);
+        desk.fails("cardrig show pasted.toml", &["pasted.toml:1:", cause]);
+    }
+}

@@ -232,7 +232,8 @@ fn a_profile_may_bring_a_key_on_any_curve() {
     // A pentanomial, an order longer than the field, and a field that does not fill its bytes.
     for curve in ["sect163k1", "secp160r1", "secp521r1"] {
         let (key, desk) = (Key::on_curve(curve), Desk::default());
-        let setting = format!("'3F00/4016'.keys.signature.private = '{}'", key.path());
+        std::fs::copy(key.path(), desk.path("own.pem")).unwrap();
+        let setting = "'3F00/4016'.keys.signature.private = 'own.pem'";
         desk.write("own.toml", format!("extends = 'oic-ec'\ncontents.files.{setting}"));
         let mut terminal = Terminal::at(desk.path("own.toml"), BSS);
         terminal.verify(SIGNATURE_PIN);

@@ -1,74 +1,14 @@
 //! No bytes panic a card, or open it without its keys.
 
-use std::fs;
-use std::sync::LazyLock;
-
+use cardrig_test_support::properties::{commands, for_all};
 use cardrig_test_support::{Terminal, bytes, repository};
-use cardrig_vreader::Dialogue;
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::sample::{Index, select};
-use proptest::test_runner::{Config, RngSeed, TestRunner};
+use proptest::sample::select;
 
 use crate::terminal::command;
 
 const DIALOGUES: &str = "tests/starcos_s/dialogues";
-
-/// The commands of each part of the dialogues.
-static PARTS: LazyLock<Vec<Vec<Vec<u8>>>> = LazyLock::new(|| {
-    let files = fs::read_dir(repository(DIALOGUES)).unwrap().map(|entry| entry.unwrap().path());
-    let mut files: Vec<_> = files.collect();
-    files.sort();
-    let text: String = files.iter().map(|path| fs::read_to_string(path).unwrap()).collect();
-    // Playing a script is the way to its bytes; what this card says does not matter.
-    let mut card = Terminal::new("starcos-s1.2-factory");
-    let commands = |part: &str| {
-        let lines: Vec<_> = part.lines().filter(|line| line.starts_with('>')).collect();
-        let (script, mut sent) = (Dialogue::parse("part", &lines.join("\n")).unwrap(), Vec::new());
-        script.play(&mut card.0, |exchange| sent.push(exchange.command.to_vec())).unwrap();
-        sent
-    };
-    text.split("# cards:").skip(1).map(commands).collect()
-});
-
-/// `command`, perhaps with a byte changed, or with its data cut or stretched.
-fn bent(command: Vec<u8>) -> impl Strategy<Value = Vec<u8>> {
-    let byte = prop_oneof![any::<u8>(), select(&[0x00, 0x01, 0x7F, 0x80, 0xFF][..])];
-    (0..12, any::<Index>(), byte).prop_map(move |(kind, index, byte)| {
-        let mut command = command.clone();
-        match kind {
-            0..3 => *index.get_mut(&mut command) = byte,
-            3 => {
-                command.resize(5 + usize::from(byte), byte);
-                command[4] = byte;
-            }
-            _ => {}
-        }
-        command
-    })
-}
-
-/// A part of a dialogue, bent, so that it gets deep into a card. Then commands from anywhere.
-fn commands() -> impl Strategy<Value = Vec<Vec<u8>>> {
-    let part =
-        select(&PARTS[..]).prop_flat_map(|own| own.into_iter().map(bent).collect::<Vec<_>>());
-    let any_command = prop_oneof![
-        6 => select(PARTS.concat()).prop_flat_map(bent),
-        1 => vec(any::<u8>(), 1..12),
-        1 => vec(any::<u8>(), 1..300),
-    ];
-    (part, vec(any_command, 0..60)).prop_map(|(part, others)| [part, others].concat())
-}
-
-fn for_all<S: Strategy>(cases: u32, values: S, test: impl Fn(S::Value)) {
-    let rng_seed = RngSeed::Fixed(1996);
-    let config = Config { cases, rng_seed, failure_persistence: None, ..Config::default() };
-    let result = TestRunner::new(config).run(&values, |value| {
-        test(value);
-        Ok(())
-    });
-    result.unwrap_or_else(|error| panic!("{error}"));
-}
 
 fn holds(data: &[u8], part: &[u8]) -> bool {
     data.windows(part.len()).any(|window| window == part)
@@ -79,7 +19,7 @@ fn every_command_gets_a_status_and_none_is_a_system_error() {
     let bench = repository(DIALOGUES).join("bench.toml");
     let cards = ["s1.2", "s1.2-blank", "s1.2-factory", "spk2.3", "spk2.3-blank"];
     for name in cards.map(|name| format!("starcos-{name}").into()).into_iter().chain([bench]) {
-        for_all(32, commands(), |commands| {
+        for_all(32, commands(DIALOGUES), |commands| {
             let mut card = Terminal::new(&name);
             for command in commands {
                 let (_, status) = card.send(&command);
@@ -92,7 +32,7 @@ fn every_command_gets_a_status_and_none_is_a_system_error() {
 
 /// Sends what holds none of `secrets`. No command of `guarded` may succeed, and `after` must hold.
 fn stays_shut(name: &str, before: &str, secrets: &[&[u8]], guarded: &[u8], after: &str) {
-    for_all(48, commands(), |commands| {
+    for_all(48, commands(DIALOGUES), |commands| {
         let mut card = Terminal::new(name);
         card.play(before);
         for command in commands.iter().filter(|own| !secrets.iter().any(|key| holds(own, key))) {

@@ -168,6 +168,14 @@ impl Dialogue {
         self.steps.is_empty()
     }
 
+    /// The commands that it sends.
+    pub fn commands(&self) -> impl Iterator<Item = &[u8]> {
+        self.steps.iter().filter_map(|(_, step)| match step {
+            Step::Send { command, .. } | Step::Fail(command) => Some(&command[..]),
+            _ => None,
+        })
+    }
+
     fn error(&self, line: usize, cause: impl std::fmt::Display) -> Error {
         Error::new(format!("{}:{line}", self.name), cause)
     }

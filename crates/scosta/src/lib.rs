@@ -14,10 +14,11 @@ mod profile;
 mod repository;
 mod rules;
 mod selection;
-mod status;
 
 use cardrig_chip::{Chip, EepromSpec};
 use cardrig_os::iso::Volume;
+// The specification names few status words, and the others are those of ISO 7816-4.
+use cardrig_os::iso::status;
 use cardrig_os::{Boot, Description, Family, Layout, Os, SetupError, Supplies};
 use cardrig_wire::Traffic;
 use cardrig_wire::apdu::{Header, Response};

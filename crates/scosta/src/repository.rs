@@ -169,7 +169,7 @@ impl Card<'_> {
         let result = check(self)?.ok_or(if most == UNLIMITED {
             MISMATCH
         } else {
-            tries_left(after_failure)
+            counter(after_failure.into())
         })?;
         set_tries(self, after_success)?;
         self.set_proven(place, true);

@@ -52,21 +52,41 @@ impl Expected {
     }
 }
 
-/// The instructions of ISO 7816-4 that matter outside a card.
+/// The instructions of ISO 7816-4, -8 and -9.
 #[allow(missing_docs)]
 pub mod ins {
+    pub const DEACTIVATE_FILE: u8 = 0x04;
+    pub const ERASE_BINARY: u8 = 0x0E;
     pub const VERIFY: u8 = 0x20;
+    pub const MANAGE_SECURITY_ENVIRONMENT: u8 = 0x22;
+    pub const CHANGE_REFERENCE_DATA: u8 = 0x24;
+    pub const DISABLE_VERIFICATION: u8 = 0x26;
+    pub const ENABLE_VERIFICATION: u8 = 0x28;
+    pub const PERFORM_SECURITY_OPERATION: u8 = 0x2A;
+    pub const RESET_RETRY_COUNTER: u8 = 0x2C;
+    pub const ACTIVATE_FILE: u8 = 0x44;
+    pub const GENERATE: u8 = 0x46;
+    pub const MANAGE_CHANNEL: u8 = 0x70;
+    pub const EXTERNAL_AUTHENTICATE: u8 = 0x82;
     pub const GET_CHALLENGE: u8 = 0x84;
+    pub const INTERNAL_AUTHENTICATE: u8 = 0x88;
+    pub const SEARCH_RECORD: u8 = 0xA2;
     pub const SELECT: u8 = 0xA4;
     pub const READ_BINARY: u8 = 0xB0;
     pub const READ_RECORD: u8 = 0xB2;
     pub const GET_RESPONSE: u8 = 0xC0;
     pub const GET_DATA: u8 = 0xCA;
+    pub const WRITE_BINARY: u8 = 0xD0;
+    pub const WRITE_RECORD: u8 = 0xD2;
     pub const UPDATE_BINARY: u8 = 0xD6;
+    pub const PUT_DATA: u8 = 0xDA;
     pub const UPDATE_RECORD: u8 = 0xDC;
     pub const CREATE_FILE: u8 = 0xE0;
     pub const APPEND_RECORD: u8 = 0xE2;
     pub const DELETE_FILE: u8 = 0xE4;
+    pub const TERMINATE_DF: u8 = 0xE6;
+    pub const TERMINATE_EF: u8 = 0xE8;
+    pub const TERMINATE_CARD_USAGE: u8 = 0xFE;
 }
 
 /// A command APDU.

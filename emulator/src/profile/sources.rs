@@ -110,10 +110,9 @@ impl Sources {
             Error::in_text(&origin.name(), &text, offset, cause)
         };
         let table = DeTable::parse(&text).map_err(|own| {
-            let is_deep = own.message().contains("recursion");
-            let cause =
-                if is_deep { "tables and lists nest 80 deep at most" } else { own.message() };
-            error(own.span().unwrap_or_default().start, &cause)
+            let at = own.span().unwrap_or_default().start;
+            let start = text[..text.floor_char_boundary(at)].rfind('\n').map_or(0, |end| end + 1);
+            error(at, &syntax_error(own.message(), &text[start..]))
         })?;
         let bases = match table.get_ref().get("extends") {
             None => Vec::new(),
@@ -184,6 +183,21 @@ impl Sources {
             format!("{cause} (in {})", named.name())
         };
         Error::in_text(&origin.name(), &padded[*start..], span.start - start, cause)
+    }
+}
+
+/// What the parser's `message` means, where it could not read the line that starts `rest`.
+fn syntax_error(message: &str, rest: &str) -> String {
+    // Word processors and web pages put these in, and they look like the right ones.
+    let odd = rest.chars().take_while(|c| !"\n\"'#".contains(*c)).find(|c| !c.is_ascii());
+    match odd {
+        _ if message.contains("recursion") => "tables and lists nest 80 deep at most".into(),
+        _ if rest.starts_with('`') => "this is Markdown, and no part of a profile".into(),
+        Some(odd) => format!(
+            "{message}; the character U+{:04X} may only stand in plain quotes",
+            u32::from(odd)
+        ),
+        None => message.into(),
     }
 }
 

@@ -1,54 +1,19 @@
 //! No bytes, as a command or stored in the card, panic it or open what is guarded.
 
-use std::fs;
 use std::sync::LazyLock;
 
 use cardrig_emulator::Card;
-use cardrig_test_support::{Terminal, repository};
-use cardrig_vreader::Dialogue;
+use cardrig_test_support::Terminal;
+use cardrig_test_support::properties::{for_all, parts};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::DIALOGUES;
 use super::bench::{CHANNEL, MASTER, RESIDUE, bench, copies};
 use super::terminal::{Commands, coded, hex, object, offer};
 
-/// The commands of each part of the dialogues.
-static PARTS: LazyLock<Vec<Vec<Vec<u8>>>> = LazyLock::new(|| {
-    let files = fs::read_dir(repository(DIALOGUES)).unwrap().map(|entry| entry.unwrap().path());
-    let mut files: Vec<_> = files.collect();
-    files.sort();
-    let text: String = files.iter().map(|path| fs::read_to_string(path).unwrap()).collect();
-    // Playing a script is the way to its bytes; what this card says does not matter.
-    let mut card = Terminal::new("scosta-cl-blank");
-    card.run("00E00000 (62(82(38) 83(3F00)))");
-    card.run("00FE0000");
-    let commands = |part: &str| {
-        let lines: Vec<_> = part.lines().filter(|line| line.starts_with(['>', ' '])).collect();
-        let script = Dialogue::parse("part", &lines[1..].join("\n")).unwrap();
-        let mut sent = Vec::new();
-        script.play(&mut card.0, |exchange| sent.push(exchange.command.to_vec())).unwrap();
-        sent
-    };
-    text.split("# cards:").skip(1).map(commands).collect()
-});
-
-fn for_all<S: Strategy>(cases: u32, values: S, test: impl Fn(S::Value)) {
-    let config = Config {
-        cases,
-        rng_seed: RngSeed::Fixed(2007),
-        failure_persistence: None,
-        max_shrink_iters: 200,
-        ..Config::default()
-    };
-    let result = TestRunner::new(config).run(&values, |value| {
-        test(value);
-        Ok(())
-    });
-    result.unwrap_or_else(|error| panic!("{error}"));
-}
+static PARTS: LazyLock<Vec<Vec<Vec<u8>>>> = LazyLock::new(|| parts(DIALOGUES));
 
 fn byte() -> impl Strategy<Value = u8> {
     prop_oneof![any::<u8>(), 0..9_u8, 0x7F..0x8A_u8, Just(0xFF)]

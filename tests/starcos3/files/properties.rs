@@ -1,89 +1,19 @@
 //! No bytes, as a command or in a special file, panic the card or open what is guarded.
 
-use std::fs;
-use std::sync::LazyLock;
-
 use cardrig_emulator::Card;
-use cardrig_test_support::{Desk, Terminal, bytes, repository};
-use cardrig_vreader::Dialogue;
+use cardrig_test_support::properties::{byte, commands, for_all};
+use cardrig_test_support::{Desk, Terminal, bytes};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use super::{DIALOGUES, bench, command};
-
-/// The commands of each part of the dialogues.
-static PARTS: LazyLock<Vec<Vec<Vec<u8>>>> = LazyLock::new(|| {
-    let files = fs::read_dir(repository(DIALOGUES)).unwrap().map(|entry| entry.unwrap().path());
-    let mut files: Vec<_> = files.collect();
-    files.sort();
-    let text: String = files.iter().map(|path| fs::read_to_string(path).unwrap()).collect();
-    // Playing a script is the way to its bytes; what this card says does not matter.
-    let mut card = Terminal::new("starcos-3.0-blank");
-    card.ok(&bytes("00 FE 00 00"));
-    let commands = |part: &str| {
-        let lines: Vec<_> = part.lines().filter(|line| line.starts_with('>')).collect();
-        let (script, mut sent) = (Dialogue::parse("part", &lines.join("\n")).unwrap(), Vec::new());
-        script.play(&mut card.0, |exchange| sent.push(exchange.command.to_vec())).unwrap();
-        sent
-    };
-    text.split("# cards:").skip(1).map(commands).collect()
-});
-
-fn for_all<S: Strategy>(cases: u32, values: S, test: impl Fn(S::Value)) {
-    let rng_seed = RngSeed::Fixed(2005);
-    let config = Config {
-        cases,
-        rng_seed,
-        failure_persistence: None,
-        max_shrink_iters: 200,
-        ..Config::default()
-    };
-    let result = TestRunner::new(config).run(&values, |value| {
-        test(value);
-        Ok(())
-    });
-    result.unwrap_or_else(|error| panic!("{error}"));
-}
 
 /// Makes fresh cards of a profile, faster than by reading it each time.
 fn copies(profile: &str) -> impl Fn() -> Terminal {
     let desk = Desk::default();
     Card::open(bench(profile), 1).unwrap().save_as(&desk.path("my.card"), false).unwrap();
     move || Terminal::with(Card::copy_of(desk.path("my.card"), 1).unwrap())
-}
-
-fn byte() -> impl Strategy<Value = u8> {
-    prop_oneof![any::<u8>(), 0..9_u8, select(&[0x7F, 0x80, 0x81, 0x82, 0xFE, 0xFF][..])]
-}
-
-/// `command`, perhaps with a byte changed, or with its data cut or stretched.
-fn bent(command: Vec<u8>) -> impl Strategy<Value = Vec<u8>> {
-    (0..12, any::<Index>(), byte()).prop_map(move |(kind, index, byte)| {
-        let mut command = command.clone();
-        match kind {
-            0..3 => *index.get_mut(&mut command) = byte,
-            3 => {
-                command.resize(5 + usize::from(byte), byte);
-                command[4] = byte;
-            }
-            _ => {}
-        }
-        command
-    })
-}
-
-/// A part of a dialogue, bent, so that it gets deep into a card. Then commands from anywhere.
-fn commands() -> impl Strategy<Value = Vec<Vec<u8>>> {
-    let part =
-        select(&PARTS[..]).prop_flat_map(|own| own.into_iter().map(bent).collect::<Vec<_>>());
-    let any_command = prop_oneof![
-        6 => select(PARTS.concat()).prop_flat_map(bent),
-        1 => vec(any::<u8>(), 1..12),
-        1 => vec(any::<u8>(), 1..300),
-    ];
-    (part, vec(any_command, 0..40)).prop_map(|(part, others)| [part, others].concat())
 }
 
 /// The manual's status words, but for the memory failures.
@@ -96,7 +26,7 @@ fn assert_listed(status: u16, command: &[u8]) {
 fn every_command_gets_a_status_of_the_manual() {
     for profile in ["files.toml", "passwords.toml"] {
         let fresh = copies(profile);
-        for_all(40, commands(), |commands| {
+        for_all(40, commands(DIALOGUES), |commands| {
             let mut card = fresh();
             commands.iter().for_each(|command| assert_listed(card.send(command).1, command));
             card.0.card().unwrap().report().unwrap();
@@ -108,7 +38,7 @@ fn every_command_gets_a_status_of_the_manual() {
 fn no_command_opens_a_file_without_its_right() {
     let fresh = copies("guarded.toml");
     let changing = bytes("04 24 2C D6 DA DC E0 E2 E4 E6 E8 FE");
-    for_all(60, commands(), |commands| {
+    for_all(60, commands(DIALOGUES), |commands| {
         let mut card = fresh();
         for command in commands {
             let (data, status) = card.send(&command);

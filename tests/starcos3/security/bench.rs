@@ -1,41 +1,16 @@
 //! Short ways to write cards and commands.
 
-use cardrig_test_support::{Terminal, bytes};
+use cardrig_test_support::Terminal;
+pub use cardrig_test_support::coded as hex;
 pub use cardrig_wire::hex::spaced;
 
 use super::terminal::link::Link;
 use super::terminal::symmetric::{ZERO, encipher, with_parity};
-use super::terminal::with_length;
 
 /// What each guarded EF holds.
 pub const NOTE: &[u8] = b"a guarded note";
 /// The terminal's challenge.
 pub const OWN: &[u8] = b"RND.IFD!";
-
-/// Bytes in hex. Brackets put a BER length before what they hold, and parentheses a length byte.
-pub fn hex(text: &str) -> Vec<u8> {
-    let apart = |text: String, mark| text.replace(mark, &format!(" {mark} "));
-    let text = "()[]".chars().fold(text.to_owned(), apart);
-    let mut open = vec![Vec::new()];
-    for word in text.split_whitespace() {
-        let more = match (word, word.split_once('*')) {
-            ("(" | "[", _) => {
-                open.push(Vec::new());
-                continue;
-            }
-            ("]", _) => with_length(&open.pop().unwrap()),
-            (")", _) => {
-                let inner = open.pop().unwrap();
-                [vec![inner.len().try_into().unwrap()], inner].concat()
-            }
-            (_, Some((byte, count))) => bytes(byte).repeat(count.parse().unwrap()),
-            _ => bytes(word),
-        };
-        open.last_mut().unwrap().extend(more);
-    }
-    assert_eq!(open.len(), 1, "{text}");
-    open.remove(0)
-}
 
 /// The triple DES key of a number. Its first half serves for DES.
 pub fn key(number: u8) -> Vec<u8> {

@@ -2,11 +2,14 @@
 
 mod cards;
 mod desk;
+mod notation;
 mod opensc;
 mod pcscd;
+pub mod properties;
 
 pub use cards::{Part, Terminal, bytes, dialogues, play_dialogues};
 pub use desk::{Background, Desk, Output};
+pub use notation::coded;
 pub use pcscd::{driver_entry, serial_reader};
 
 use std::path::{Path, PathBuf};

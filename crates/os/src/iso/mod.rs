@@ -5,6 +5,7 @@ mod draft;
 mod file;
 pub mod messaging;
 pub mod rules;
+pub mod status;
 mod volume;
 
 pub use draft::Draft;

@@ -99,7 +99,7 @@ pub fn external(card: &mut Card<'_>, request: &Request) -> Outcome {
         0 => {
             let entry = card.referenced(Repository::Keys, template.key.ok_or(NOT_FOUND)?)?;
             ensure(!entry.is_valid() || entry.has(EXTERNAL), UNFIT)?;
-            ensure(!entry.is_valid(), tries_left(entry.tries().0)).and(DONE)
+            ensure(!entry.is_valid(), counter(entry.tries().0.into())).and(DONE)
         }
         BLOCK => {
             key(card, &template, uses, EXTERNAL).and_then(|key| check(card, &key, data)).and(DONE)

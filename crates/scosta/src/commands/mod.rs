@@ -12,6 +12,7 @@ mod records;
 
 use cardrig_chip::Work;
 use cardrig_os::iso::messaging::is_secured;
+use cardrig_wire::apdu::ins::*;
 use cardrig_wire::apdu::{Command, Expected, Header, Response};
 use cardrig_wire::{Direction, Traffic};
 
@@ -27,8 +28,6 @@ type Handler = fn(&mut Card<'_>, &Request) -> Outcome;
 
 const DONE: Outcome = Ok(Response { data: Vec::new(), status: Status::OK });
 
-const GET_RESPONSE: u8 = 0xC0;
-const CREATE_FILE: u8 = 0xE0;
 /// An estimate of the RAM for the I/O buffer, the plain command and the environment, and of that
 /// for each level's statuses.
 const FIXED_RAM: usize = 768;
@@ -56,35 +55,35 @@ use Form::*;
 
 #[rustfmt::skip]
 const TABLE: &[(u8, Handler, Form)] = &[
-    (0x04, life_cycle::deactivate,     OnFile),
-    (0x0E, binary::erase,              In),
-    (0x20, pins::verify,               SecretIn),
-    (0x22, environment::manage,        In),
-    (0x24, pins::change,               SecretIn),
-    (0x26, pins::disable,              SecretIn),
-    (0x28, pins::enable,               SecretIn),
-    (0x2A, operations::perform,        SecretBothWays),
-    (0x2C, pins::reset,                SecretIn),
-    (0x44, life_cycle::activate,       OnFile),
-    (0x82, authentication::external,   In),
-    (0x84, authentication::challenge,  Out),
-    (0x88, authentication::internal,   In),
-    (0xA4, life_cycle::select,         OnFile),
-    (0xB0, binary::read,               Out),
-    (0xB2, records::read,              Out),
-    (GET_RESPONSE, get_response,       Out),
-    (0xCA, objects::get,               Out),
-    (0xD0, binary::write,              In),
-    (0xD2, records::write,             SecretIn),
-    (0xD6, binary::update,             In),
-    (0xDA, objects::put,               In),
-    (0xDC, records::update,            SecretIn),
-    (CREATE_FILE, creation::create,    In),
-    (0xE2, records::append,            SecretIn),
-    (0xE4, creation::delete,           OnFile),
-    (0xE6, life_cycle::terminate_df,   OnFile),
-    (0xE8, life_cycle::terminate_ef,   OnFile),
-    (0xFE, life_cycle::terminate_card, OnFile),
+    (DEACTIVATE_FILE,             life_cycle::deactivate,     OnFile),
+    (ERASE_BINARY,                binary::erase,              In),
+    (VERIFY,                      pins::verify,               SecretIn),
+    (MANAGE_SECURITY_ENVIRONMENT, environment::manage,        In),
+    (CHANGE_REFERENCE_DATA,       pins::change,               SecretIn),
+    (DISABLE_VERIFICATION,        pins::disable,              SecretIn),
+    (ENABLE_VERIFICATION,         pins::enable,               SecretIn),
+    (PERFORM_SECURITY_OPERATION,  operations::perform,        SecretBothWays),
+    (RESET_RETRY_COUNTER,         pins::reset,                SecretIn),
+    (ACTIVATE_FILE,               life_cycle::activate,       OnFile),
+    (EXTERNAL_AUTHENTICATE,       authentication::external,   In),
+    (GET_CHALLENGE,               authentication::challenge,  Out),
+    (INTERNAL_AUTHENTICATE,       authentication::internal,   In),
+    (SELECT,                      life_cycle::select,         OnFile),
+    (READ_BINARY,                 binary::read,               Out),
+    (READ_RECORD,                 records::read,              Out),
+    (GET_RESPONSE,                get_response,               Out),
+    (GET_DATA,                    objects::get,               Out),
+    (WRITE_BINARY,                binary::write,              In),
+    (WRITE_RECORD,                records::write,             SecretIn),
+    (UPDATE_BINARY,               binary::update,             In),
+    (PUT_DATA,                    objects::put,               In),
+    (UPDATE_RECORD,               records::update,            SecretIn),
+    (CREATE_FILE,                 creation::create,           In),
+    (APPEND_RECORD,               records::append,            SecretIn),
+    (DELETE_FILE,                 creation::delete,           OnFile),
+    (TERMINATE_DF,                life_cycle::terminate_df,   OnFile),
+    (TERMINATE_EF,                life_cycle::terminate_ef,   OnFile),
+    (TERMINATE_CARD_USAGE,        life_cycle::terminate_card, OnFile),
 ];
 
 fn row(ins: u8) -> Option<(Handler, Form)> {

@@ -47,7 +47,7 @@ fn replace(pin: &mut Entry, new: &[u8]) -> Result<(), Status> {
 pub fn verify(card: &mut Card<'_>, request: &Request) -> Outcome {
     let pin = valid_target(card, request, 0)?;
     if request.data.is_empty() {
-        return ensure(card.session.proven.contains(&pin.place), tries_left(pin.tries().0))
+        return ensure(card.session.proven.contains(&pin.place), counter(pin.tries().0.into()))
             .and(DONE);
     }
     present(card, &pin, &request.data).and(DONE)

@@ -67,7 +67,7 @@ pub fn internal(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
             let length = rsa.modulus().len();
             ensure(5 * data.len() <= 2 * length, WRONG_LENGTH)?;
             card.spend(&key)?;
-            card.rsa(&rsa, &padding::pkcs1_signature(&data, length).map_err(Refusal::status)?)?
+            card.rsa(&rsa, &padding::pkcs1_signature(&data, length).map_err(unusable)?)?
         }
         Signature(..) => signatures::sign_with(card, &key, &data)?,
         _ => negotiation::prove(card, key, &data)?,

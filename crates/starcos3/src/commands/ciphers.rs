@@ -86,7 +86,6 @@ pub fn agree(card: &mut Card<'_>, request: &Request<'_>) -> Outcome {
     let (group, secret) = card.numbers_of(&key)?.discrete()?;
     card.spend(&key)?;
     card.work_in(&group, 2);
-    card.channel.handover.shared_secret =
-        Some(group.agree(&secret, value).map_err(Refusal::status)?);
+    card.channel.handover.shared_secret = Some(group.agree(&secret, value).map_err(unusable)?);
     DONE
 }

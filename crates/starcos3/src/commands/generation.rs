@@ -101,7 +101,7 @@ fn public_file(
 fn store_private(card: &mut Card<'_>, key: &Found, pair: &KeyPair) -> Result<(), Status> {
     let file = reserved::file(&card.volume, card.df_at(key.place.depth), key.description.files[0])
         .ok_or(INCONSISTENT)?;
-    let records = private_records(pair).map_err(Refusal::status)?;
+    let records = private_records(pair).map_err(unusable)?;
     // The sixth, the exponent, is there already.
     for (mut record, number) in records.into_iter().zip(1..=5) {
         if file.structure() == Structure::LinearFixed {

@@ -150,8 +150,7 @@ fn make_rsa_token(
     let inside = card.chip().random_bytes(modulus.len() - hash.length() - 2);
     let digest = card.chip().hash(hash, &[&inside, outside].concat());
     let signature = card.rsa(&own, &iso9796::partial(&inside, &digest))?;
-    let token =
-        card.rsa(&other, &iso9796::lesser(&signature, &modulus).map_err(Refusal::status)?)?;
+    let token = card.rsa(&other, &iso9796::lesser(&signature, &modulus).map_err(unusable)?)?;
     Ok((inside[inside.len() - HALF..].to_vec(), token))
 }
 
@@ -173,8 +172,7 @@ fn open_rsa_token(
         let Some(signature) = card.rsa_if_in_range(&own, token)?.filter(is_lesser) else {
             return Ok(None);
         };
-        let block =
-            iso9796::unfold(&card.rsa(&other, &signature)?, &modulus).map_err(Refusal::status)?;
+        let block = iso9796::unfold(&card.rsa(&other, &signature)?, &modulus).map_err(unusable)?;
         let message = card.recover(&block, outside, hash);
         Ok(message.and_then(|message| {
             Some(message.strip_suffix(outside)?.last_chunk::<HALF>()?.to_vec())
@@ -191,9 +189,9 @@ fn make_signed_share(
 ) -> Result<(Vec<u8>, Vec<u8>), Status> {
     let own = card.numbers_of(&parties.own)?;
     let (group, _) = own.clone().discrete()?;
-    let secret = group.random_secret(card.chip().random()).map_err(Refusal::status)?;
+    let secret = group.random_secret(card.chip().random()).map_err(unusable)?;
     card.work_in(&group, 1);
-    let share = group.public(&secret).map_err(Refusal::status)?;
+    let share = group.public(&secret).map_err(unusable)?;
     let digest = card.chip().hash(Hash::Sha1, &[outside, &share].concat());
     Ok((secret, [share, card.sign(&own, scheme, &(Hash::Sha1, digest))?].concat()))
 }

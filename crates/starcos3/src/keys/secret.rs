@@ -26,12 +26,12 @@ pub struct Secret {
 impl Secret {
     /// For CBC from zero.
     pub fn new(value: &[u8]) -> Result<Self, Status> {
-        Ok(Self { key: des::Key::new(value).map_err(Refusal::status)?, icv: Icv::Zero })
+        Ok(Self { key: des::Key::new(value).map_err(unusable)?, icv: Icv::Zero })
     }
 
     /// The key and the first chaining value that the mode makes of `icv`.
     fn start(&self, chip: &mut Chip, icv: Block) -> Result<(des::Key, Block), Status> {
-        let mut ecb = |data: &[u8]| chip.encipher(&self.key, None, data).map_err(Refusal::status);
+        let mut ecb = |data: &[u8]| chip.encipher(&self.key, None, data).map_err(unusable);
         Ok(match self.icv {
             Icv::Zero => (self.key.clone(), ZERO),
             Icv::Plain => (self.key.clone(), icv),
@@ -111,6 +111,6 @@ impl Card<'_> {
             left[BLOCK / 2..].swap_with_slice(&mut right[BLOCK / 2..]);
         }
         let key = self.chip().decipher(&Secret::new(&master)?.key, None, &halves.concat());
-        Ok(des::with_odd_parity(&key.map_err(Refusal::status)?))
+        Ok(des::with_odd_parity(&key.map_err(unusable)?))
     }
 }

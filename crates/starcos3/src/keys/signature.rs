@@ -27,7 +27,7 @@ pub fn is_in_range(key: &RsaKey, input: &[u8]) -> bool {
 
 impl Card<'_> {
     pub fn rsa(&mut self, key: &RsaKey, block: &[u8]) -> Result<Vec<u8>, Status> {
-        self.chip().rsa(key, block).map_err(Refusal::status)
+        self.chip().rsa(key, block).map_err(unusable)
     }
 
     /// Spends the time of `count` powers in `group`.
@@ -62,7 +62,7 @@ impl Card<'_> {
             Numbers::Discrete(group, secret) => {
                 ensure(suits(scheme, group), UNFIT)?;
                 self.work_in(group, 1);
-                return group.sign(secret, digest, self.chip().random()).map_err(Refusal::status);
+                return group.sign(secret, digest, self.chip().random()).map_err(unusable);
             }
         };
         let modulus = key.modulus();
@@ -90,7 +90,7 @@ impl Card<'_> {
             Numbers::Discrete(group, public) => {
                 ensure(suits(scheme, group), UNFIT)?;
                 self.work_in(group, 2);
-                return group.verify(public, digest, signature).map_err(Refusal::status);
+                return group.verify(public, digest, signature).map_err(unusable);
             }
         };
         let Some(block) = self.rsa_if_in_range(key, signature)? else { return Ok(false) };

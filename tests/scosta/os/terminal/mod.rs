@@ -6,25 +6,8 @@ mod key;
 pub use channel::{Channel, Mac, establish, offer};
 pub use key::{Key, ZERO, pad};
 
-use cardrig_test_support::{Terminal, bytes};
-
-/// The bytes of hex text in which brackets stand for a length and what they hold.
-pub fn coded(text: &str) -> Vec<u8> {
-    let mut levels = vec![Vec::new()];
-    for part in text.split_inclusive(['(', ')']) {
-        let digits = part.trim_end_matches(['(', ')']).trim();
-        levels.last_mut().unwrap().extend(bytes(digits));
-        if part.ends_with('(') {
-            levels.push(Vec::new());
-        } else if part.ends_with(')') {
-            let value = levels.pop().unwrap();
-            levels.last_mut().unwrap().push(value.len().try_into().unwrap());
-            levels.last_mut().unwrap().extend(value);
-        }
-    }
-    assert_eq!(levels.len(), 1, "{text}");
-    levels.remove(0)
-}
+use cardrig_test_support::Terminal;
+pub use cardrig_test_support::coded;
 
 pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02X}")).collect()

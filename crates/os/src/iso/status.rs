@@ -1,9 +1,11 @@
-//! The status words. The specification names few, and the others are those of ISO 7816-4.
+//! The status words of ISO 7816-4 (5.1.3).
+#![allow(missing_docs)]
 
 use cardrig_chip::{OutOfRam, WriteError};
-pub use cardrig_os::ensure;
-use cardrig_os::{NoRoom, RecordError};
 pub use cardrig_wire::Status;
+
+pub use crate::ensure;
+use crate::{NoRoom, RecordError};
 
 pub const END_REACHED: Status = Status(0x6282);
 pub const IS_DEACTIVATED: Status = Status(0x6283);
@@ -11,6 +13,9 @@ pub const IS_TERMINATED: Status = Status(0x6285);
 pub const MISMATCH: Status = Status(0x6300);
 pub const MEMORY_FAILURE: Status = Status(0x6581);
 pub const WRONG_LENGTH: Status = Status(0x6700);
+pub const CHANNEL_CONFLICT: Status = Status(0x6881);
+pub const SM_UNSUPPORTED: Status = Status(0x6882);
+pub const LAST_COMMAND_EXPECTED: Status = Status(0x6883);
 pub const WRONG_STRUCTURE: Status = Status(0x6981);
 pub const DENIED: Status = Status(0x6982);
 pub const BLOCKED: Status = Status(0x6983);
@@ -20,10 +25,12 @@ pub const NO_CURRENT_EF: Status = Status(0x6986);
 pub const SM_MISSING: Status = Status(0x6987);
 pub const SM_WRONG: Status = Status(0x6988);
 pub const WRONG_DATA: Status = Status(0x6A80);
+pub const UNSUPPORTED: Status = Status(0x6A81);
 pub const FILE_NOT_FOUND: Status = Status(0x6A82);
 pub const RECORD_NOT_FOUND: Status = Status(0x6A83);
 pub const NO_MEMORY: Status = Status(0x6A84);
 pub const WRONG_P1_P2: Status = Status(0x6A86);
+pub const LC_AGAINST_P1_P2: Status = Status(0x6A87);
 pub const NOT_FOUND: Status = Status(0x6A88);
 pub const FILE_EXISTS: Status = Status(0x6A89);
 pub const NAME_EXISTS: Status = Status(0x6A8A);
@@ -31,11 +38,12 @@ pub const WRONG_OFFSET: Status = Status(0x6B00);
 pub const WRONG_INS: Status = Status(0x6D00);
 pub const WRONG_CLA: Status = Status(0x6E00);
 
-pub fn tries_left(tries: u8) -> Status {
-    Status(0x63C0 | u16::from(tries))
+/// `63Cx`: the tries that are left, or the attempts that a write took.
+pub fn counter(count: usize) -> Status {
+    Status(0x63C0 | count.min(15) as u16)
 }
 
-/// An error of a shared part, for which this OS has a status word.
+/// An error of a shared part, for which there is a status word.
 pub trait Refusal {
     fn status(self) -> Status;
 }
