@@ -14,7 +14,10 @@ pub struct Error {
 impl Error {
     /// An error about `place`, such as a file's name.
     pub fn new(place: impl fmt::Display, cause: impl fmt::Display) -> Self {
-        Self { place: place.to_string(), cause: cause.to_string(), excerpt: None }
+        const LONGEST: usize = 4096;
+        let mut place = place.to_string().replace('\n', "\\n");
+        place.truncate(place.floor_char_boundary(LONGEST));
+        Self { place, cause: cause.to_string(), excerpt: None }
     }
 
     /// An error at byte `offset` of `text`, which is that of the file `name`.
@@ -43,7 +46,7 @@ impl fmt::Display for Error {
 
 /// The one of `names` that is most like `name`.
 pub fn nearest<'a>(name: &str, names: impl IntoIterator<Item = &'a str>) -> &'a str {
-    let name = name.to_lowercase();
+    let name = name[..name.floor_char_boundary(64)].to_lowercase();
     names
         .into_iter()
         .min_by_key(|known| strsim::damerau_levenshtein(&name, known))

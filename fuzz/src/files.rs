@@ -151,7 +151,7 @@ fn log(input: &[u8]) {
         ["cardos-4.3b", "starcos-spk2.3", "starcos-3.4", "scosta-cl"]
             .map(|own| Likeness::named(own).unwrap())
     });
-    seen.profile(&LIKE[input.len() / 2 % LIKE.len()]);
+    let _ = seen.profile(&LIKE[input.len() / 2 % LIKE.len()]);
 }
 
 /// The trace of a card whose PKCS#15 files are read.

@@ -14,10 +14,14 @@ fn the_debian_package_has_all_that_a_user_needs() {
 
     let man = "MANWIDTH=200 man --warnings -l root/usr/share/man/man1/cardrig.1.gz";
     assert_eq!(desk.sh(man).stderr, "");
-    desk.shows(man, &["cardrig trace export", "--max-card-time", "WHEN:WHAT"]);
+    desk.shows(
+        man,
+        &["cardrig trace export", "<CARD>... -- <COMMAND>...", "--max-card-time", "ENVIRONMENT"],
+    );
     let complete = ". root/usr/share/bash-completion/completions/cardrig
-        COMP_WORDS=(cardrig run --real) COMP_CWORD=2; _cardrig cardrig --real run; echo $COMPREPLY";
-    assert_eq!(desk.ok(complete), "--realtime\n");
+        COMP_WORDS=(cardrig run --real) COMP_CWORD=2; _cardrig cardrig --real run; echo $COMPREPLY
+        COMP_WORDS=(cardrig show oic-e); _cardrig cardrig oic-e show; echo $COMPREPLY";
+    assert_eq!(desk.ok(complete), "--realtime\noic-ec\n");
     desk.ok(
         "cd root/usr/share; grep -q realtime zsh/*/_cardrig; grep -q realtime fish/*/cardrig.fish",
     );
@@ -44,6 +48,7 @@ fn the_schema_takes_every_profile_and_no_mistake() {
         "links = 1",
         "extends = 'cardos-m401'",
         "chip.ram = 'much'",
+        "chip.eeprom.size = 99999999",
         "link.pps = 'never'",
         "pkcs15.pins.user.valu = '1234'",
         "reader.advertised-data = 'nothing'",

@@ -122,6 +122,8 @@ fn a_profile_reads_only_below_its_folder_unless_more_is_allowed() {
         desk.fails("cd theirs; CARDRIG_ALLOW_READ=: cardrig show card.toml", &words);
         desk.ok("CARDRIG_ALLOW_READ=/nowhere:$PWD cardrig show theirs/card.toml");
     }
+    desk.write("theirs/card.toml", file("../missing"));
+    desk.fails("cardrig show theirs/card.toml", &["outside"]);
     // Being extended gives it no more.
     desk.write("theirs/card.toml", file("../secret"));
     desk.write("mine.toml", "extends = 'theirs/card.toml'");
@@ -140,6 +142,10 @@ fn each_limit_has_its_refusal() {
     }
     let nested =
         |open: &str, inner, close: &str| open.repeat(100_000) + inner + &close.repeat(100_000);
+    let power = |n| format!("c{n} = '{}'\n", vec![format!("c{}", n - 1); 40].join(" and "));
+    let key = |id| format!("pkcs15.keys.{id:04} = {{ key = 'a', usage = ['sign'] }}\n");
+    let (powers, keys): (String, String) =
+        ((1..=6).map(power).collect(), (0..40).map(key).collect());
     let file = "extends = 'scosta-cl'\ncontents.files.'3F00/0123'";
     for (profile, cause) in [
         ("extends = '0.toml'".into(), "32 files at most"),
@@ -148,12 +154,35 @@ fn each_limit_has_its_refusal() {
         (format!("story = {}", nested("{a=", "1", "}")), "nest 80 deep at most"),
         (format!("{}a = 1", "a.".repeat(100_000)), "nest 80 deep at most"),
         (format!("{file}.data = '{}'", nested("30{", "", "}")), "nest 32 deep at most"),
-        (format!("{file}.access.read = '{}'", nested("(", "always", ")")), "nest 8 deep at most"),
+        (format!("{file}.access.read = '{}'", "(".repeat(9) + "always"), "nest 8 deep at most"),
+        (
+            format!(
+                "{file}.access.read = 'c6'\n[contents.files.3F00.conditions]\nc0 = 'always'\n{powers}"
+            ),
+            "4096 characters at most",
+        ),
+        (format!("extends = 'cardos-4.3b'\n{keys}"), "more than 32 PINs or keys"),
+        (format!("extends = 'oic'\nfaults = {:?}", ["once:silence"; 257]), "256 faults at most"),
+        (format!("extends = '{}'", "a".repeat(3 << 20)), "no built-in has this name"),
+        ("extends = 'oic'\nlink.ifsc = 256".into(), "a number from 1 to 255"),
         ("extends = 'oic'\nchip.eeprom.size = 2000000".into(), "1048576"),
     ] {
         desk.write("bad.toml", profile);
         desk.fails("cardrig show bad.toml", &[".toml", cause]);
     }
+    desk.write("long", "random 00*65535\n".repeat(5000));
+    desk.fails("cardrig apdu oic --script long", &["long:257:", "16 MiB at most"]);
+    desk.fails("cardrig new oic a.card; truncate -s 33M a.card; cardrig show a.card", &["32 MiB"]);
+    for card in ["cardos-m4.01", "scosta-passport"] {
+        desk.fails(
+            &format!("cardrig apdu {card} --fault once:delay=5h 0084000008"),
+            &["asked for more time"],
+        );
+    }
+    let select = |id| format!("APDU: 00 A4 02 0C 02 {id:04X}\nSW: 90 00\n");
+    desk.write("a.log", (1..600).map(select).collect::<String>());
+    desk.fails("cardrig clone --like scosta-cl a.log a.toml", &["512 files and 1 MiB at most"]);
+    assert!(!desk.path("a.toml").exists());
 }
 
 #[test]

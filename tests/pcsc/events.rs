@@ -99,6 +99,8 @@ fn failures_in_the_middle_of_a_command() {
         assert_eq!(send(&card, CHALLENGE), Err(Error::NoSmartcard));
         let mut states = [ReaderState::new(reader.clone(), State::UNAWARE)];
         while look(context, &mut states, None).0 != State::EMPTY {}
+        // pcscd shows the reader as empty before it takes the event, for which any order waits.
+        ctl("fault --clear");
         assert_eq!(send(&card, CHALLENGE), Err(Error::RemovedCard));
     });
 }

@@ -8,6 +8,9 @@ use cardrig_wire::{Cycles, hex};
 
 use crate::Reader;
 
+/// What a script may come to once each `*` is written out.
+const MOST_BYTES: usize = 16 << 20;
+
 /// A part of an expected response.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Piece {
@@ -121,22 +124,47 @@ fn matches(pattern: &[Piece], response: &[u8]) -> bool {
 }
 
 fn without_comment(line: &str) -> &str {
-    let is_comment = |&(at, _): &(usize, &str)| line[..at].matches('"').count().is_multiple_of(2);
-    line[..line.match_indices('#').find(is_comment).map_or(line.len(), |(at, _)| at)].trim()
+    let mut is_quoted = false;
+    let end = line.find(|c| {
+        is_quoted ^= c == '"';
+        c == '#' && !is_quoted
+    });
+    line[..end.unwrap_or(line.len())].trim()
+}
+
+impl Step {
+    /// The bytes that its last line stands for.
+    fn size(&self) -> usize {
+        match self {
+            Self::Reset | Self::Wait(_) => 0,
+            Self::Random(bytes) | Self::Fail(bytes) => bytes.len(),
+            Self::Send { command, expected } => {
+                expected.as_ref().map_or(command.len(), |(_, pattern)| pattern.len())
+            }
+        }
+    }
 }
 
 impl Dialogue {
     /// Reads `text`. Errors call it `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
         let mut dialogue = Self { name: name.into(), steps: Vec::new() };
-        let mut lines = (1..).zip(text.lines().map(without_comment));
+        let (mut lines, mut size) = ((1..).zip(text.lines().map(without_comment)), 0);
         while let Some((number, first)) = lines.next() {
             let mut line = first.to_owned();
             while line.ends_with('\\') {
                 line.pop();
                 line.extend([" ", lines.next().map_or("", |(_, next)| next)]);
             }
+            if line.trim().is_empty() {
+                continue;
+            }
             dialogue.add(number, &line).map_err(|cause| dialogue.error(number, cause))?;
+            size += dialogue.steps.last().map_or(0, |(_, step)| step.size());
+            if size > MOST_BYTES {
+                let cause = format!("a script stands for {} MiB at most", MOST_BYTES >> 20);
+                return Err(dialogue.error(number, cause));
+            }
         }
         Ok(dialogue)
     }
@@ -156,7 +184,7 @@ impl Dialogue {
             self.steps.push((number, Step::Reset));
         } else if let Some(random) = line.strip_prefix("random ") {
             self.steps.push((number, Step::Random(bytes(random)?)));
-        } else if !line.is_empty() {
+        } else {
             let command = command(line.strip_prefix('>').unwrap_or(line))?;
             self.steps.push((number, Step::Send { command, expected: None }));
         }

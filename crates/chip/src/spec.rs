@@ -29,9 +29,11 @@ pub struct ChipSpec {
 pub struct EepromSpec {
     /// The bytes for files and objects. The OS adds its own system area.
     #[serde(deserialize_with = "at_most::<_, _, { 1 << 20 }>")]
+    #[schemars(range(max = 1 << 20))]
     pub size: u32,
     /// The bytes that are erased and written together.
     #[serde(deserialize_with = "at_most::<_, _, 256>")]
+    #[schemars(range(max = 256))]
     pub page: NonZeroU16,
     /// The writes that a page is good for. For a tenth as many again it needs a second attempt,
     /// and after that it fails.

@@ -179,8 +179,11 @@ pub fn diff(
             let sides = sides.map(|(place, own)| {
                 format!("\n  {place}\n    > {} ({})", command(own, at), own.name)
             });
-            return tell(format!("Command {count} is not the same{}", sides.concat()))
-                .map(|()| count);
+            return tell(format!(
+                "Command {count} is not the same, so no later one is compared{}",
+                sides.concat()
+            ))
+            .map(|()| count);
         }
 
         let bytes = a.command.filled();

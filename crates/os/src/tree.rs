@@ -71,7 +71,7 @@ pub struct Charge {
 
 /// The heap or the catalogue is full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("there is no room for it")]
+#[error("there is no room for it: the EEPROM is full, or the card has all the files that it can")]
 pub struct NoRoom;
 
 /// A file or an object.

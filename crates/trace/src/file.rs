@@ -64,6 +64,7 @@ fn parse(line: &[u8], started: bool) -> Result<Record, String> {
         let text = error.to_string();
         let cause = text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause);
         match (started, error.is_eof()) {
+            _ if line.len() as u64 >= LONGEST_LINE => "a line has 1 MiB at most".to_owned(),
             (_, true) => "the line is cut short".to_owned(),
             (true, _) => format!("{cause}, at column {}", error.column()),
             (false, _) => format!("this is not a cardrig trace in UTF-8 ({cause})"),

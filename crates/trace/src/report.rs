@@ -200,6 +200,7 @@ impl fmt::Display for Times {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { slot, card, apdus, total, page_writes, bytes_written, pages_written, .. } = self;
+        let card = card.replace('\n', " ");
         writeln!(
             f,
             "Slot {slot}: {card}, {apdus} APDUs in {:.3} s of the card's time\n",
@@ -212,7 +213,7 @@ impl fmt::Display for Report {
             .iter()
             .try_for_each(|own| write!(f, " {own:>11}"))?;
         for Row { name, count, times } in slowest_first(&self.commands) {
-            write!(f, "\n{name:width$} {count:>7}{times}")?;
+            write!(f, "\n{:width$} {count:>7}{times}", name.replace('\n', " "))?;
         }
         writeln!(f, "\n{:width$} {:>7}{total}\n", "All", "")?;
 

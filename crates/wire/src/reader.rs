@@ -40,6 +40,8 @@ pub enum LinkError {
     Resynchronised,
     #[error("the T=1 link failed, and could not be resynchronised")]
     Broken,
+    #[error("the card has asked for more time {0} times, and the reader gives up")]
+    Endless(usize),
     #[error("the card aborted the chain")]
     Aborted,
     #[error("the response is longer than the reader can take")]
@@ -207,8 +209,8 @@ impl ReaderEnd {
             Session::T1(side) => side.transmit(&mut self.port, line, command, limit),
             Session::Radio(side) => side.transmit(line, &mut self.port.now, command, limit),
         };
-        use LinkError::{Broken, Mute, Parity, ProcedureByte};
-        if matches!(result, Err(Broken | Mute | Parity | ProcedureByte(_))) {
+        use LinkError::{Broken, Endless, Mute, Parity, ProcedureByte};
+        if matches!(result, Err(Broken | Endless(_) | Mute | Parity | ProcedureByte(_))) {
             // The two ends no longer agree on where they are; only a reset mends that.
             self.session = None;
         }

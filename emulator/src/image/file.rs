@@ -23,7 +23,10 @@ pub struct ImageFile {
 
 fn read_all(file: &File) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    file.take(LONGEST_IMAGE).read_to_end(&mut bytes)?;
+    if file.take(LONGEST_IMAGE + 1).read_to_end(&mut bytes)? as u64 > LONGEST_IMAGE {
+        let limit = LONGEST_IMAGE >> 20;
+        return Err(io::Error::other(format!("it is larger than an image's limit of {limit} MiB")));
+    }
     Ok(bytes)
 }
 

@@ -38,7 +38,7 @@ pub fn encode(header: &Header, eeprom: &Eeprom) -> Result<Vec<u8>, serde_json::E
 /// The header, the EEPROM's bytes and its wear.
 pub fn decode(bytes: &[u8]) -> Result<(Header, Vec<u8>, Vec<u32>), String> {
     if bytes.is_empty() || !MAGIC.starts_with(&bytes[..bytes.len().min(MAGIC.len())]) {
-        return Err("this is not a cardrig image".into());
+        return Err("this is not a cardrig image, and a profile's name ends in .toml".into());
     }
     let cut =
         |needed: u64| format!("the image is cut short: it has {} bytes of {needed}", bytes.len());
@@ -50,6 +50,9 @@ pub fn decode(bytes: &[u8]) -> Result<(Header, Vec<u8>, Vec<u32>), String> {
     else {
         return Err(cut(START as u64) + " or more");
     };
+    if version == 0 {
+        return Err("the image is damaged: there is no format 0".into());
+    }
     if version != VERSION {
         return Err(format!(
             "the image has format {version}, and this cardrig reads format {VERSION}: use a newer one"

@@ -18,6 +18,7 @@ use cardrig_profiles::{CERTIFICATES, DATA, KEYS};
 use serde::de::DeserializeOwned;
 use toml::de::{DeTable, ValueDeserializer};
 
+use crate::error::nearest;
 use crate::{Error, Fault, family, text};
 pub use credentials::Credentials;
 use credentials::StandIns;
@@ -32,6 +33,8 @@ const SECTIONS: [&str; 14] = [
     "description", "story", "os", "extends", "chip", "link", "settings", "contents", "pkcs15",
     "passport", "stand-ins", "free-memory", "faults", "reader",
 ];
+
+const MOST_FAULTS: usize = 256;
 
 /// What a profile says that an image does not keep.
 #[derive(Clone, Debug, Default)]
@@ -93,7 +96,7 @@ impl<'a> Profile<'a> {
             .get(key)
             .map(parse)
             .transpose()
-            .map_err(|error| self.error(error.span(), error.message()))
+            .map_err(|error| self.error(error.span(), in_plain_words(error.message())))
     }
 
     fn required<T: DeserializeOwned>(&self, key: &str) -> Result<T, Error> {
@@ -149,7 +152,17 @@ impl<'a> Profile<'a> {
             return Ok(bytes);
         }
         let path = self.sources.origin_of(name.span()).resolve(name.get_ref());
-        path.and_then(|path| text::read_bytes(&path)).map_err(|cause| cause.to_string()).at(name)
+        let bytes = path.and_then(|path| text::read_bytes(&path)).map_err(|cause| {
+            let near = nearest(name.get_ref(), built_in.names());
+            let is_name =
+                !name.get_ref().contains(['.', '/', '\\']) && name.get_ref().contains('-');
+            if is_name {
+                format!("{cause}; the nearest built-in is {near}")
+            } else {
+                cause.to_string()
+            }
+        });
+        bytes.at(name)
     }
 
     pub fn extras(&self) -> Result<Extras, Error> {
@@ -163,9 +176,27 @@ impl<'a> Profile<'a> {
 
     pub fn faults(&self) -> Result<Vec<Fault>, Error> {
         let texts: Vec<Spanned<String>> = self.section("faults")?.unwrap_or_default();
+        if let Some(text) = texts.get(MOST_FAULTS) {
+            let cause = format!("a profile has {MOST_FAULTS} faults at most");
+            return Err(self.error(Some(text.span()), cause));
+        }
         let parse = |text: &Spanned<String>| {
             text.get_ref().parse().map_err(|cause| self.error(Some(text.span()), cause))
         };
         texts.iter().map(parse).collect()
+    }
+}
+
+/// A parser's `message` without the names of Rust's types.
+fn in_plain_words(message: &str) -> String {
+    let Some((found, expected)) = message.rsplit_once(", expected ") else { return message.into() };
+    let (least, kind) = expected.strip_prefix("a nonzero ").map_or((0, expected), |kind| (1, kind));
+    match kind {
+        _ if least == 1 && found.ends_with("`0`") => format!("{found}, expected a nonzero number"),
+        "u8" => format!("{found}, expected a number from {least} to {}", u8::MAX),
+        "u16" => format!("{found}, expected a number from {least} to {}", u16::MAX),
+        "u32" | "usize" => format!("{found}, expected a number from {least} to {}", u32::MAX),
+        _ if kind.starts_with("struct ") || kind == "a map" => format!("{found}, expected a table"),
+        _ => message.into(),
     }
 }

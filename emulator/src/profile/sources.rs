@@ -36,18 +36,27 @@ impl Origin {
             return Err(Error::new(path, "no built-in has this name"));
         };
         let folder = own.parent().unwrap_or(Path::new(""));
+        let is_foreign = path.starts_with('~') || path.contains(['\\', '\n']);
         let path = folder.join(path);
-        let real = path.canonicalize().map_err(|error| Error::new(path.display(), error))?;
-        let allowed = env::var_os(ALLOWED).unwrap_or_default();
+        let refusal = |cause: &str| Err(Error::new(path.display(), cause));
+        if is_foreign && !path.exists() {
+            return refusal("there is no such file: a path has no `~`, and `/` between its parts");
+        }
+        // Whether a file outside exists is none of the profile's business.
+        let real = path.ancestors().find_map(|own| Path::new(".").join(own).canonicalize().ok());
+        let (real, allowed) = (real.unwrap_or_default(), env::var_os(ALLOWED).unwrap_or_default());
         let folders = env::split_paths(&allowed).chain([folder.join(".")]);
         if !folders.flat_map(|own| own.canonicalize()).any(|own| real.starts_with(own)) {
-            let outside = real.parent().unwrap_or(&real).display();
-            let cause =
-                format!("it is outside the profile's folder; {ALLOWED}={outside} allows it");
-            return Err(Error::new(path.display(), cause));
+            return refusal(&format!(
+                "it is outside the profile's folder; start cardrig with {ALLOWED}=FOLDER to allow that"
+            ));
         }
-        // A pipe or a terminal would never end.
-        if real.is_file() { Ok(path) } else { Err(Error::new(path.display(), "it is not a file")) }
+        match path.metadata() {
+            Ok(own) if own.is_file() => Ok(path),
+            // A pipe or a terminal would never end.
+            Ok(_) => refusal("it is not a file"),
+            Err(error) => refusal(&error.to_string()),
+        }
     }
 
     fn read(&self) -> Result<String, Error> {
@@ -192,6 +201,8 @@ fn syntax_error(message: &str, rest: &str) -> String {
     let odd = rest.chars().take_while(|c| !"\n\"'#".contains(*c)).find(|c| !c.is_ascii());
     match odd {
         _ if message.contains("recursion") => "tables and lists nest 80 deep at most".into(),
+        _ if rest.contains('\0') => "the file is no text in UTF-8, UTF-16 or Latin-1".into(),
+        _ if message.contains("escape") => format!("{message}; in single quotes, `\\` is itself"),
         _ if rest.starts_with('`') => "this is Markdown, and no part of a profile".into(),
         Some(odd) => format!(
             "{message}; the character U+{:04X} may only stand in plain quotes",

@@ -11,6 +11,8 @@ use serde::Deserialize;
 
 /// The value of `certificate` or `puk` that takes an inherited one away.
 const NONE: &str = "none";
+/// Each OS has its own limit below this one, which spares reading the keys.
+const MOST: usize = 32;
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -87,6 +89,9 @@ impl TokenSpec {
 
 pub fn read(spec: &Spanned<TokenSpec>, files: ReadFile<'_>) -> Result<Token, SetupError> {
     let (names, pins): (Vec<_>, Vec<_>) = spec.get_ref().pins().into_iter().unzip();
+    if pins.len().max(spec.get_ref().keys.len()) > MOST {
+        return Err(format!("no card takes more than {MOST} PINs or keys")).at(spec);
+    }
     if pins.is_empty() {
         return Err("a token needs a PIN: add `[pkcs15.pins.user]`".into()).at(spec);
     }

@@ -95,5 +95,5 @@ fn lines(report: &Report) -> Vec<String> {
     let width = contents.items.iter().map(|item| item.path.len()).max().unwrap_or(0);
     let items = contents.items.iter().map(|item| format!("{:width$}  {}", item.path, item.text));
     let gap = (width > 0).then(String::new);
-    facts.chain(gap).chain(items).collect()
+    facts.chain(gap).chain(items).map(|line| line.replace('\n', " ")).collect()
 }

@@ -73,17 +73,16 @@ pub fn clone(arguments: &Arguments) -> Outcome {
     };
     let like =
         arguments.like.as_deref().map_or_else(|| likeness(seen.first_steps()), Likeness::named);
-    let like = like.ok_or_else(|| {
-        let cause = "neither its ATR nor its answers are a built-in's: --like chooses the OS";
-        Error::new(log.map_or("the card".into(), |log| log.display().to_string()), cause)
-    })?;
+    let name = log.map_or("the card".into(), |log| log.display().to_string());
+    let unlike = "neither its ATR nor its answers are a built-in's: --like chooses the OS";
+    let like = like.ok_or_else(|| Error::new(&name, unlike))?;
     if !like.is_certain {
         tracing::warn!(
             "the card is taken for a {} only by its answers; --like chooses another",
             like.card
         );
     }
-    let (profile, remarks) = seen.profile(&like);
+    let (profile, remarks) = seen.profile(&like).map_err(|cause| Error::new(name, cause))?;
     remarks.iter().for_each(|remark| tracing::warn!("{remark}"));
     let (Some(output), Some(out)) = (output, out) else {
         return print(profile.trim_end()).and(DONE);

@@ -10,10 +10,9 @@ use cardrig_wire::apdu::{Response, ins};
 use cardrig_wire::tlv::simple;
 use cardrig_wire::{Cycles, Protocol, Status};
 
-use super::Seen;
+use super::{MOST_FILES, Seen};
 use crate::likeness;
 
-const MOST_FILES: usize = 2048;
 const DEEPEST: usize = 8;
 /// The most that any card or reader gives at once.
 const CHUNK: usize = 128;

@@ -17,6 +17,10 @@ pub use explore::explore;
 #[cfg(feature = "hardware")]
 pub use hardware::read_card;
 
+/// What the largest card can hold.
+const MOST_FILES: usize = 512;
+const MOST_BYTES: usize = 1 << 20;
+
 /// What is known of a file.
 #[derive(Clone, Debug, Default)]
 struct File {
@@ -66,6 +70,18 @@ impl Seen {
         &self.first
     }
 
+    /// Fails if no card could hold what was seen.
+    fn check_size(&self) -> Result<(), String> {
+        let bytes: usize = self.files.values().map(profile::size_of).sum();
+        if self.files.len() > MOST_FILES || bytes > MOST_BYTES {
+            return Err(format!(
+                "a clone has {MOST_FILES} files and {} MiB at most",
+                MOST_BYTES >> 20
+            ));
+        }
+        Ok(())
+    }
+
     /// Takes note of a step, and returns the file that it was about.
     pub fn observe(&mut self, step: Step) -> Option<Path> {
         self.first.extend((self.first.len() < 100).then(|| step.clone()));
@@ -98,6 +114,9 @@ impl Seen {
         }
 
         let (path, access) = self.selection.observe(&command, &response)?;
+        if self.files.len() > MOST_FILES {
+            return None;
+        }
         let file = self.files.entry(path.clone()).or_default();
         file.is_free |=
             matches!(access, Access::Read { .. } | Access::Record { .. }) && !self.has_right;

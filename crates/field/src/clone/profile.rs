@@ -30,7 +30,7 @@ struct Writer<'a> {
     token: Option<&'a Token>,
 }
 
-fn size_of(file: &File) -> usize {
+pub fn size_of(file: &File) -> usize {
     // STARCOS S and the others count in tag 80, and CardOS in 81.
     let declared =
         file.control.word(0x80).or(file.control.word(0x81)).filter(|_| !file.is_directory);
@@ -217,7 +217,8 @@ impl Seen {
     }
 
     /// A profile that stands on the card `like`, and what the user should know of it.
-    pub fn profile(&self, like: &Likeness) -> (String, Vec<String>) {
+    pub fn profile(&self, like: &Likeness) -> Result<(String, Vec<String>), String> {
+        self.check_size()?;
         let mut remarks = Vec::new();
         let (os, is_spk) = (&*like.os, like.card.contains("spk"));
         let ready = Card::open(like.card, 0).ok();
@@ -284,6 +285,6 @@ impl Seen {
         }
         text.extend(token.as_ref().map(|token| &*token.text));
         let notes: String = remarks.iter().map(|own| format!("# Note: {own}.\n")).collect();
-        (format!("{notes}\n{text}"), remarks)
+        Ok((format!("{notes}\n{text}"), remarks))
     }
 }

@@ -1,5 +1,6 @@
 //! Security conditions as profiles write them, such as `user or (terminal and mac(session))`.
 
+use std::cell::Cell;
 use std::iter::Peekable;
 use std::str::SplitWhitespace;
 
@@ -11,6 +12,8 @@ use super::rules::tag;
 /// No more than this fit into a command or a record.
 const MOST_TERMS: usize = 36;
 const DEEPEST: usize = 8;
+/// The most text that is read for one condition, since names can multiply it.
+const LONGEST: usize = 4096;
 
 /// The words for secure messaging, with their templates and qualifiers.
 const MESSAGING: [(&str, u16, Option<u8>); 6] = [
@@ -39,7 +42,9 @@ pub fn compile(text: &str, names: &dyn Vocabulary) -> Result<Vec<u8>, String> {
         1 => parts.concat(),
         _ => emit(tag, &parts.concat()),
     };
-    let ways = parse(names, text, 0)?.into_iter().map(|way| joined(tag::AND, tag::ALWAYS, way));
+    let ways = parse(names, text, 0, &Cell::new(LONGEST))?
+        .into_iter()
+        .map(|way| joined(tag::AND, tag::ALWAYS, way));
     Ok(joined(tag::OR, tag::NEVER, ways.collect()))
 }
 
@@ -51,9 +56,17 @@ fn template(tag: u16, usage: Option<u8>, reference: &[u8]) -> Ways {
     vec![vec![emit(tag, &[usage, emit(crt::KEY, reference)].concat())]]
 }
 
-fn parse(names: &dyn Vocabulary, text: &str, depth: usize) -> Result<Ways, String> {
+fn parse(
+    names: &dyn Vocabulary,
+    text: &str,
+    depth: usize,
+    room: &Cell<usize>,
+) -> Result<Ways, String> {
+    let too_long =
+        || format!("a condition has {LONGEST} characters at most, with those that it names");
+    room.set(room.get().checked_sub(text.len()).ok_or_else(too_long)?);
     let spaced = text.replace('(', " ( ").replace(')', " ) ");
-    let mut parser = Parser { names, words: spaced.split_whitespace().peekable(), depth };
+    let mut parser = Parser { names, words: spaced.split_whitespace().peekable(), depth, room };
     let ways = parser.any()?;
     parser
         .words
@@ -70,6 +83,7 @@ struct Parser<'a> {
     names: &'a dyn Vocabulary,
     words: Peekable<SplitWhitespace<'a>>,
     depth: usize,
+    room: &'a Cell<usize>,
 }
 
 impl Parser<'_> {
@@ -128,7 +142,7 @@ impl Parser<'_> {
 
     fn named(&self, name: &str) -> Result<Ways, String> {
         if let Some(text) = self.names.condition(name) {
-            return parse(self.names, text, self.depth + 1);
+            return parse(self.names, text, self.depth + 1, self.room);
         }
         if let Some(password) = self.names.password(name)? {
             return Ok(template(crt::AUTHENTICATION, Some(usage::USER), &password));

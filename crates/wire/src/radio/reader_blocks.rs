@@ -92,7 +92,10 @@ impl ReaderSide {
                     repeats += 1;
                     own.clone()
                 }
-                _ if failures + 1 == ATTEMPTS => break,
+                _ if failures + 1 == ATTEMPTS => {
+                    self.deselect(radio.line, radio.now);
+                    return Err(LinkError::Mute);
+                }
                 // Rules 5 and 4.
                 _ => {
                     failures += 1;
@@ -101,7 +104,7 @@ impl ReaderSide {
             };
         }
         self.deselect(radio.line, radio.now);
-        Err(LinkError::Mute)
+        Err(LinkError::Endless(MOST_REQUESTS))
     }
 
     /// Rule 8.

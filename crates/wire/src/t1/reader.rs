@@ -44,6 +44,8 @@ enum Setback {
     Errors,
     /// The card aborted the chain, and has given the right to send back.
     Aborted,
+    /// The card does nothing but make requests.
+    Endless,
 }
 
 impl ReaderSide {
@@ -76,6 +78,7 @@ impl ReaderSide {
                     return Err(LinkError::Overflow);
                 }
                 Err(Setback::Aborted) => return Err(LinkError::Aborted),
+                Err(Setback::Endless) => return Err(LinkError::Endless(MAX_REQUESTS)),
                 Err(Setback::Errors) => self.resynch(port, line)?,
             }
             // A second go could debit a purse twice. Only the application can decide on that.
@@ -176,7 +179,7 @@ impl ReaderSide {
             }
             failures += 1;
         }
-        Err(Setback::Errors)
+        Err(if failures < ATTEMPTS { Setback::Endless } else { Setback::Errors })
     }
 
     /// Rule 6: both ends start again, so the reader announces its IFSD anew.
