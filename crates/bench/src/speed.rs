@@ -39,12 +39,17 @@ fn within(what: &str, own: f64, (peer, other): (&str, f64), target: f64) {
     row(cells, &format!("at most {target}"), own / other <= target);
 }
 
-fn in_process(card: &str) -> Result<f64> {
+/// SELECT of the token's information, and READ BINARY.
+const READING: &[&[u8]] =
+    &[&[0x00, 0xA4, 0x08, 0x0C, 4, 0x50, 0x15, 0x50, 0x32], &[0x00, 0xB0, 0, 0, 16]];
+
+/// The mean time of `commands`, which are sent in turn.
+fn in_process(card: &str, commands: &[&[u8]]) -> Result<f64> {
     const COUNT: u32 = 200_000;
     let (mut card, began) = (cardrig::Card::open(card)?, Instant::now());
-    for _ in 0..COUNT {
-        if card.transmit(&GET_CHALLENGE)?.len() != 10 {
-            return Err("the card gave no challenge".into());
+    for command in commands.iter().cycle().take(COUNT as usize) {
+        if !card.transmit(command)?.ends_with(&[0x90, 0x00]) {
+            return Err(format!("the card refused {command:02X?}").into());
         }
     }
     Ok((began.elapsed() / COUNT).as_secs_f64())
@@ -59,16 +64,17 @@ pub fn apdus(stage: &Stage) -> Result {
     ];
     let peers = (stage.pcscd()?, stage.start("bench as null-card")?);
     stage.run("bench as first")?;
-    let [own, null, vpcd, cardos, starcos_s, starcos3, scosta] = side_by_side(
+    let [own, null, vpcd, cardos, starcos_s, starcos3, scosta, reading] = side_by_side(
         15,
         [
             &mut || client("PCSCLITE_CSOCK_NAME=rig ", 10_000),
             &mut || client("PCSCLITE_CSOCK_NAME=null ", 10_000),
             &mut || client("", 3_000),
-            &mut || in_process("cardos-4.3b"),
-            &mut || in_process("starcos-s1.2"),
-            &mut || in_process("starcos-3.4"),
-            &mut || in_process("scosta-cl"),
+            &mut || in_process("cardos-4.3b", &[&GET_CHALLENGE]),
+            &mut || in_process("starcos-s1.2", &[&GET_CHALLENGE]),
+            &mut || in_process("starcos-3.4", &[&GET_CHALLENGE]),
+            &mut || in_process("scosta-cl", &[&GET_CHALLENGE]),
+            &mut || in_process("cardos-4.3b", READING),
         ],
     )?;
     drop(peers);
@@ -96,6 +102,12 @@ pub fn apdus(stage: &Stage) -> Result {
     ] {
         faster(&format!("GET CHALLENGE in process, `{card}`"), own, ("null server", null), 50.0);
     }
+    faster(
+        "SELECT and READ BINARY in process, `cardos-4.3b`",
+        reading,
+        ("null server", null),
+        50.0,
+    );
     Ok(())
 }
 

@@ -1,5 +1,7 @@
 //! Raw RSA, on keys as cards hold them: a private key there has no public exponent.
 
+use crypto_bigint::modular::{FixedMontyForm, FixedMontyParams};
+use crypto_bigint::{Odd, U1024};
 use crypto_primes::{Flavor, random_prime};
 use num_bigint::BigUint;
 use rand_core::CryptoRng;
@@ -18,9 +20,21 @@ pub fn power(input: &[u8], exponent: &[u8], modulus: &[u8]) -> Result<Vec<u8>, E
     if input[..] >= *modulus {
         return Err(Error::Input);
     }
+    if modulus.len() == U1024::BYTES && exponent.len() <= U1024::BYTES {
+        return power_1024(&input, &leading_zeros(exponent, U1024::BYTES)?, modulus);
+    }
     let key = PublicKey::new_unchecked(boxed(modulus), boxed(exponent));
     let result = rsa::hazmat::rsa_encrypt(&key, &boxed(&input)).map_err(|_| Error::Key)?;
     leading_zeros(without_leading_zeros(&result.to_be_bytes()), modulus.len())
+}
+
+/// The commonest size, half of an RSA-2048 key, for which the compiler can unroll the loops. An
+/// emulator has no secret that its timing could give away.
+fn power_1024(input: &[u8], exponent: &[u8], modulus: &[u8]) -> Result<Vec<u8>, Error> {
+    let [input, exponent, modulus] = [input, exponent, modulus].map(U1024::from_be_slice);
+    let modulus = FixedMontyParams::new_vartime(Odd::new(modulus).into_option().ok_or(Error::Key)?);
+    let result = FixedMontyForm::new(&input, &modulus).pow_vartime(&exponent);
+    Ok(result.retrieve().to_be_bytes().to_vec())
 }
 
 pub(crate) fn boxed(number: &[u8]) -> BoxedUint {

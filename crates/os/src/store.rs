@@ -35,12 +35,16 @@ impl<'a> Store<'a> {
     }
 
     /// The bytes of `extent`, pending writes included. Beyond the EEPROM, all reads as erased.
+    #[inline]
     pub fn read(&self, extent: Extent) -> Cow<'_, [u8]> {
         let (start, end) = (extent.start.0, extent.end().0);
         let mut bytes = match self.chip.eeprom().bytes().get(start..end) {
             Some(bytes) => Cow::Borrowed(bytes),
             None => return vec![Eeprom::ERASED; extent.size].into(),
         };
+        if self.pending.is_empty() {
+            return bytes;
+        }
         let size = self.chip.eeprom().page_size();
         for (number, (_, page)) in self.pending.range(start / size..end.div_ceil(size)) {
             let first = number * size;

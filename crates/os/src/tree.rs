@@ -134,7 +134,7 @@ impl Node {
             name: word(3),
             start: Address(usize::from(entry[5]) << 16 | usize::from(word(6))),
             charge: Charge { overhead: word(8), body: word(10) },
-            attributes: std::array::from_fn(|index| entry[12 + index]),
+            attributes: entry[12..].first_chunk().copied().unwrap_or([0; ATTRIBUTES]),
             intact: crc32fast::hash(&entry[..CHECKED]).to_be_bytes() == entry[CHECKED..],
         }
     }
@@ -183,11 +183,12 @@ impl Tree {
 
     /// The nodes whose raw entries pass `wanted`, in the order in which they lie in the EEPROM.
     fn select(self, store: &Store<'_>, wanted: impl Fn(&[u8]) -> bool) -> Vec<Node> {
-        let slots = (0..).map_while(|id| Some((NodeId(id), store.read(self.slot(NodeId(id))?))));
+        let catalogue = store.read(self.0);
+        let slots = (0..=u16::MAX).map(NodeId).zip(catalogue.as_chunks::<ENTRY>().0);
         let mut nodes: Vec<_> = slots
             .take_while(|(_, entry)| entry[0] != UNUSED)
-            .filter(|(_, entry)| entry[0] != DELETED && wanted(entry))
-            .map(|(id, entry)| Node::parse(id, &entry))
+            .filter(|(_, entry)| entry[0] != DELETED && wanted(*entry))
+            .map(|(id, entry)| Node::parse(id, entry))
             .collect();
         nodes.sort_by_key(|node| node.start);
         nodes
@@ -245,8 +246,8 @@ impl Tree {
     ) -> Result<Node, NoRoom> {
         let size = usize::from(charge.overhead) + usize::from(charge.body);
         let start = heap.first_fit(size).ok_or(NoRoom)?.start;
-        let mut ids = (0..).map(NodeId).take_while(|&id| self.slot(id).is_some());
-        let id = ids.find(|&id| self.get(store, id).is_none()).ok_or(NoRoom)?;
+        let is_free = |entry: &[u8]| matches!(entry[0], DELETED | UNUSED);
+        let id = NodeId(store.read(self.0).chunks(ENTRY).position(is_free).ok_or(NoRoom)? as u16);
         let attributes = [0; ATTRIBUTES];
         let node = Node { id, kind, parent, name, attributes, start, charge, intact: true };
         store.prepare(node.body(), fill);

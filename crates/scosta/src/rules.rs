@@ -100,8 +100,7 @@ impl Card<'_> {
         if file.life.is_early() {
             return Ok(());
         }
-        let [compact, expanded] =
-            [COMPACT, EXPANDED].map(|tag| self.volume.parameters(file, tag).concat());
+        let [compact, expanded] = self.volume.joined_parameters(file, [COMPACT, EXPANDED]);
         let objects = ber::parse(&expanded).ok_or(DENIED)?;
         let mut demands = compact_demands(&compact, mode).ok_or(DENIED)?;
         demands.extend(expanded_demands(&objects, mode, header).ok_or(DENIED)?);

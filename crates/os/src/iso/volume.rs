@@ -88,6 +88,18 @@ impl<'a> Volume<'a> {
         ber::parse_start(&self.kept_parameters(file)).0.all(tag).map(<[u8]>::to_vec).collect()
     }
 
+    /// For each of `tags`, those values one after the other.
+    pub fn joined_parameters<const N: usize>(&self, file: &File, tags: [u16; N]) -> [Vec<u8>; N] {
+        let (kept, mut joined) = (self.kept_parameters(file), [const { Vec::new() }; N]);
+        let mut rest = &*kept;
+        while let Some((object, after)) = ber::split(rest) {
+            let place = tags.iter().position(|&tag| tag == object.tag);
+            place.into_iter().for_each(|place| joined[place].extend(object.value));
+            rest = after;
+        }
+        joined
+    }
+
     /// The data of a transparent file.
     pub fn data(&self, file: &File) -> Vec<u8> {
         self.store.read(file.data()).into()
