@@ -1,6 +1,6 @@
 //! What the fuzzer runs. Each target panics if its input breaks a promise.
 //!
-//! `scripts/fuzz` searches for such inputs. Those that it has found are in `findings`, and are
+//! `scripts/fuzz` searches for such inputs. Those that are known are in `findings`, and are
 //! tests.
 
 mod cards;
