@@ -122,8 +122,12 @@ fn a_profile_reads_only_below_its_folder_unless_more_is_allowed() {
         desk.fails("cd theirs; CARDRIG_ALLOW_READ=: cardrig show card.toml", &words);
         desk.ok("CARDRIG_ALLOW_READ=/nowhere:$PWD cardrig show theirs/card.toml");
     }
-    desk.write("theirs/card.toml", file("../missing"));
-    desk.fails("cardrig show theirs/card.toml", &["outside"]);
+    for missing in ["../missing", "../mis\\sing"] {
+        desk.write("theirs/card.toml", file(missing));
+        desk.fails("cardrig show theirs/card.toml", &["outside"]);
+    }
+    desk.write("theirs/card.toml", file("~/secret"));
+    desk.fails("cardrig show theirs/card.toml", &["a path has no `~`"]);
     // Being extended gives it no more.
     desk.write("theirs/card.toml", file("../secret"));
     desk.write("mine.toml", "extends = 'theirs/card.toml'");
@@ -164,6 +168,7 @@ fn each_limit_has_its_refusal() {
         (format!("extends = 'cardos-4.3b'\n{keys}"), "more than 32 PINs or keys"),
         (format!("extends = 'oic'\nfaults = {:?}", ["once:silence"; 257]), "256 faults at most"),
         (format!("extends = '{}'", "a".repeat(3 << 20)), "no built-in has this name"),
+        (format!("extends = '{}b.toml'", "a/".repeat(1 << 20)), "more than 4096 bytes"),
         ("extends = 'oic'\nlink.ifsc = 256".into(), "a number from 1 to 255"),
         ("extends = 'oic'\nchip.eeprom.size = 2000000".into(), "1048576"),
     ] {

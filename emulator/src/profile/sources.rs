@@ -12,6 +12,8 @@ use crate::{Error, text};
 
 /// The most files in one profile.
 const MOST_FILES: usize = 32;
+/// Linux's own limit.
+const LONGEST_PATH: usize = 4096;
 /// The variable with the folders that a profile may read beside its own.
 const ALLOWED: &str = "CARDRIG_ALLOW_READ";
 
@@ -36,12 +38,12 @@ impl Origin {
             return Err(Error::new(path, "no built-in has this name"));
         };
         let folder = own.parent().unwrap_or(Path::new(""));
+        if path.len() > LONGEST_PATH {
+            return Err(Error::new("this path", format!("it has more than {LONGEST_PATH} bytes")));
+        }
         let is_foreign = path.starts_with('~') || path.contains(['\\', '\n']);
         let path = folder.join(path);
         let refusal = |cause: &str| Err(Error::new(path.display(), cause));
-        if is_foreign && !path.exists() {
-            return refusal("there is no such file: a path has no `~`, and `/` between its parts");
-        }
         // Whether a file outside exists is none of the profile's business.
         let real = path.ancestors().find_map(|own| Path::new(".").join(own).canonicalize().ok());
         let (real, allowed) = (real.unwrap_or_default(), env::var_os(ALLOWED).unwrap_or_default());
@@ -55,6 +57,9 @@ impl Origin {
             Ok(own) if own.is_file() => Ok(path),
             // A pipe or a terminal would never end.
             Ok(_) => refusal("it is not a file"),
+            Err(_) if is_foreign => {
+                refusal("there is no such file: a path has no `~`, and `/` between its parts")
+            }
             Err(error) => refusal(&error.to_string()),
         }
     }
