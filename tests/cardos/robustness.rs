@@ -2,12 +2,11 @@
 
 use std::fs;
 
-use cardrig_test_support::properties::parts;
+use cardrig_test_support::properties::{for_all_from, parts};
 use cardrig_test_support::{Terminal, repository};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
-use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::notation::{Commands, REVISIONS, card, hex};
 
@@ -44,13 +43,7 @@ fn sessions() -> impl Strategy<Value = Vec<Vec<u8>>> {
 }
 
 fn for_sessions(cases: u32, seed: u64, check: impl Fn(Vec<Vec<u8>>)) {
-    let rng_seed = RngSeed::Fixed(seed);
-    let config = Config { cases, rng_seed, failure_persistence: None, ..Config::default() };
-    let outcome = TestRunner::new(config).run(&sessions(), |session| {
-        check(session);
-        Ok(())
-    });
-    outcome.unwrap_or_else(|failure| panic!("{failure:02X?}"));
+    for_all_from(seed, cases, sessions(), check);
 }
 
 #[test]

@@ -152,6 +152,10 @@ impl Node {
     }
 }
 
+fn is_free(entry: &[u8]) -> bool {
+    matches!(entry[0], DELETED | UNUSED)
+}
+
 fn parent_in(entry: &[u8]) -> Option<NodeId> {
     Some(u16::from_be_bytes([entry[1], entry[2]])).filter(|&id| id != NO_PARENT).map(NodeId)
 }
@@ -178,7 +182,7 @@ impl Tree {
     /// The node `id`, unless it is gone.
     pub fn get(self, store: &Store<'_>, id: NodeId) -> Option<Node> {
         let entry = store.read(self.slot(id)?);
-        (!matches!(entry[0], DELETED | UNUSED)).then(|| Node::parse(id, &entry))
+        (!is_free(&entry)).then(|| Node::parse(id, &entry))
     }
 
     /// The nodes whose raw entries pass `wanted`, in the order in which they lie in the EEPROM.
@@ -246,7 +250,6 @@ impl Tree {
     ) -> Result<Node, NoRoom> {
         let size = usize::from(charge.overhead) + usize::from(charge.body);
         let start = heap.first_fit(size).ok_or(NoRoom)?.start;
-        let is_free = |entry: &[u8]| matches!(entry[0], DELETED | UNUSED);
         let id = NodeId(store.read(self.0).chunks(ENTRY).position(is_free).ok_or(NoRoom)? as u16);
         let attributes = [0; ATTRIBUTES];
         let node = Node { id, kind, parent, name, attributes, start, charge, intact: true };

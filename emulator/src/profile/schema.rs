@@ -1,7 +1,6 @@
 //! The JSON Schema of a profile, made from the types that read one.
 
 use cardrig_chip::ChipSpec;
-use cardrig_profiles::{CARDS, PARTS, READERS, SCENARIOS};
 use schemars::Schema;
 use schemars::generate::SchemaSettings;
 use schemars::transform::RecursiveTransform;
@@ -9,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::credentials::StandIns;
 use super::passport::PassportSpec;
+use super::sources::BUILT_INS;
 use super::token::TokenSpec;
 use super::{LinkSpec, ReaderSpec};
 use crate::family::FAMILIES;
@@ -30,7 +30,7 @@ pub fn schema() -> Value {
             json!({ "properties": { "os": os, "settings": settings, "contents": contents } })
         })
         .collect();
-    let built_ins = [&CARDS, &PARTS, &READERS, &SCENARIOS].map(|own| own.names()).concat();
+    let built_ins = BUILT_INS.map(|own| own.names()).concat();
     let base = json!({ "type": "string", "anyOf": [{ "enum": built_ins }, { "pattern": "\\.[Tt][Oo][Mm][Ll]$" }] });
     let properties = json!({
         "description": { "description": "One line for `list` and `show`.", "type": "string" },

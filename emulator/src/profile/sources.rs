@@ -4,12 +4,14 @@ use std::env;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use cardrig_profiles::{CARDS, PARTS, READERS, SCENARIOS};
+use cardrig_profiles::{CARDS, Folder, PARTS, READERS, SCENARIOS};
 use toml::de::{DeTable, DeValue};
 
 use crate::error::nearest;
 use crate::{Error, text};
 
+/// All that `extends` can name.
+pub static BUILT_INS: [&Folder; 4] = [&CARDS, &PARTS, &READERS, &SCENARIOS];
 /// The most files in one profile.
 const MOST_FILES: usize = 32;
 /// Linux's own limit.
@@ -68,10 +70,9 @@ impl Origin {
         match self {
             Self::File(path) => Ok(text::decode(&text::read_bytes(path)?)),
             Self::BuiltIn(name) => {
-                let folders = [&CARDS, &PARTS, &READERS, &SCENARIOS];
-                let text = folders.iter().find_map(|folder| folder.get(name));
+                let text = BUILT_INS.iter().find_map(|folder| folder.get(name));
                 text.map(str::to_owned).ok_or_else(|| {
-                    let near = nearest(name, folders.iter().flat_map(|folder| folder.names()));
+                    let near = nearest(name, BUILT_INS.iter().flat_map(|folder| folder.names()));
                     let hint = format!("the nearest is {near}, and a file's ends in .toml");
                     Error::new(name, format!("no built-in has this name; {hint}"))
                 })

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cardrig_os::Spanned;
-use cardrig_os::{Located, ReadFile, SetupError, Shelf, load};
+use cardrig_os::{Located, ReadFile, SetupError, Shelf, Spanned, load};
 use cardrig_pkcs15::{Certificate, Key, Pin, Token, Usage, read_key};
 use cardrig_wire::hex::{self, HexArray};
 use schemars::JsonSchema;

@@ -2,7 +2,7 @@
 
 use cardrig_emulator::Card;
 use cardrig_test_support::properties::{byte, commands, for_all};
-use cardrig_test_support::{Desk, Terminal, bytes};
+use cardrig_test_support::{Terminal, bytes};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -11,9 +11,8 @@ use super::{DIALOGUES, bench, command};
 
 /// Makes fresh cards of a profile, faster than by reading it each time.
 fn copies(profile: &str) -> impl Fn() -> Terminal {
-    let desk = Desk::default();
-    Card::open(bench(profile), 1).unwrap().save_as(&desk.path("my.card"), false).unwrap();
-    move || Terminal::with(Card::copy_of(desk.path("my.card"), 1).unwrap())
+    let card = Card::open(bench(profile), 1).unwrap();
+    move || Terminal::with(card.duplicate().unwrap())
 }
 
 /// The manual's status words, but for the memory failures.

@@ -9,7 +9,12 @@ use crate::dialogues;
 
 /// Runs `test` with so many `values`, which are the same each time.
 pub fn for_all<S: Strategy>(cases: u32, values: S, test: impl Fn(S::Value)) {
-    let (rng_seed, failure_persistence) = (RngSeed::Fixed(2005), None);
+    for_all_from(2005, cases, values, test);
+}
+
+/// The same with the values that follow from `seed`.
+pub fn for_all_from<S: Strategy>(seed: u64, cases: u32, values: S, test: impl Fn(S::Value)) {
+    let (rng_seed, failure_persistence) = (RngSeed::Fixed(seed), None);
     let config =
         Config { cases, rng_seed, failure_persistence, max_shrink_iters: 200, ..Config::default() };
     let result = TestRunner::new(config).run(&values, |value| {

@@ -79,17 +79,18 @@ impl Terminal {
         rig.with_slot(0, |slot| slot.reader.power_down()).await;
         let mut input = Vec::new();
         loop {
-            match take(&mut input) {
+            match frame::take(&mut input) {
                 None => drop(self.input.read_buf(&mut input).await?),
                 Some(Frame::Damaged) => self.output.write_all(&frame::REFUSAL).await?,
                 Some(Frame::Message(message)) => {
                     // The real reader's two directions share one wire, so the host expects an echo.
-                    self.output.write_all(&emit(&message)).await?;
-                    let mut reply =
-                        pin!(rig.with_slot(0, move |slot| answer(&mut slot.reader, &message)));
+                    self.output.write_all(&frame::emit(&message)).await?;
+                    let mut reply = pin!(
+                        rig.with_slot(0, move |slot| firmware::answer(&mut slot.reader, &message))
+                    );
                     loop {
                         match tokio::time::timeout(SIGN_OF_LIFE, &mut reply).await {
-                            Ok(reply) => break self.output.write_all(&emit(&reply)).await?,
+                            Ok(reply) => break self.output.write_all(&frame::emit(&reply)).await?,
                             Err(_) => self.output.write_all(&[frame::TIME_REQUEST]).await?,
                         }
                     }

@@ -56,10 +56,10 @@ fn show(Exchange { command, response, cycles, .. }: &Exchange, json: bool) -> Re
 }
 
 pub fn apdu(arguments: &Apdu) -> Outcome {
-    // All is read before anything is sent, so that a typing error leaves an image untouched.
     if arguments.commands.len() > 1 && arguments.commands.iter().all(|word| word.len() == 2) {
         return Err(Error::new("HEX argument", "each is a whole command: put its bytes in quotes"));
     }
+    // All is read before anything is sent, so that a typing error leaves an image untouched.
     let lines: Vec<_> =
         arguments.commands.iter().map(|line| format!("> {}", line.replace('\n', " "))).collect();
     let mut dialogues = vec![Dialogue::parse("HEX argument", &lines.join("\n"))?];
